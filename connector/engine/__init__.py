@@ -1,0 +1,1 @@
+"""Sync, backfill, sweep and verify, and loading through dlt. Names no vendor."""

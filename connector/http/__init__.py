@@ -1,0 +1,1 @@
+"""The one request path: retries, rate limits, size limits and redaction."""

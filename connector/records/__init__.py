@@ -1,0 +1,1 @@
+"""Column types, timestamps, privacy, and pages of JSON turned into Arrow."""

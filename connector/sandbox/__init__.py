@@ -1,0 +1,1 @@
+"""Stateful fakes of the vendors' APIs over real HTTP. Shares no code with the client."""

@@ -1,0 +1,1 @@
+"""What a stream is, ways to page through one, and the ledger of progress."""
