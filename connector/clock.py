@@ -1,0 +1,25 @@
+"""Time, as an object that tests can replace."""
+
+import threading
+import time
+from datetime import UTC, datetime
+
+from connector.errors import Stopped
+
+
+class Clock:
+    def now(self) -> float:
+        return time.time()
+
+    def wait_until(self, moment: float, stop: threading.Event) -> None:
+        if stop.wait(max(0.0, moment - self.now())):
+            raise Stopped("stopped")
+
+
+def utc(moment: float) -> datetime:
+    return datetime.fromtimestamp(moment, UTC)
+
+
+def iso(moment: float) -> str:
+    """Whole seconds, rounded down, with a Z."""
+    return utc(moment // 1).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,0 +1,133 @@
+"""Values to Arrow arrays: whole columns in bulk, and odd ones value by value."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from decimal import Context, Decimal, Inexact, InvalidOperation
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from connector.records import jsontext
+from connector.records.columns import Column
+from connector.records.timestamps import is_unset, parse_day, parse_instant
+
+MONEY_DIGITS = 38
+INSTANT = pa.timestamp("us", "UTC")
+_EXACT = Context(prec=MONEY_DIGITS, traps=[Inexact, InvalidOperation])
+_DECIMAL = re.compile(r"[+-]?(\d+|\d{1,3}(,\d{3})+)(\.\d+)?", re.ASCII)
+_FLAGS = {"1": True, "0": False, "true": True, "false": False}
+# What Arrow's own cast reads exactly as `parse_instant` does.
+_PLAIN_STAMP = r"^[12]\d{3}-\d\d-\d\dT\d\d:\d\d:[0-5]\d(\.\d{1,6})?(Z|[+-][01]\d:?[0-5]\d)$"
+_NATIVE = {"text": str, "integer": int, "flag": bool, "instant": str}
+
+
+@dataclass
+class Converted:
+    array: pa.Array
+    # Positions of the values that the column could not hold as they were sent.
+    misfits: list[int] = field(default_factory=list)
+    zero_dates: int = 0
+
+
+def arrow_type(column: Column) -> pa.DataType:
+    if column.kind == "money":
+        return pa.decimal128(MONEY_DIGITS, column.scale)
+    return {
+        "integer": pa.int64(),
+        "number": pa.float64(),
+        "flag": pa.bool_(),
+        "instant": INSTANT,
+        "date": pa.date32(),
+    }.get(column.kind, pa.string())
+
+
+def convert(column: Column, values: list[Any], zones: Sequence[str | None]) -> Converted:
+    try:
+        array = _in_bulk(column, values)
+    except (pa.ArrowException, TypeError, ValueError, OverflowError):
+        array = None
+    return one_by_one(column, values, zones) if array is None else Converted(array)
+
+
+def _in_bulk(column: Column, values: list[Any]) -> pa.Array | None:
+    types = set(map(type, values)) - {type(None)}
+    if not types:
+        return pa.nulls(len(values), arrow_type(column))
+    if column.kind == "json":
+        if column.is_map and list in types:
+            return None
+        encode = jsontext.encode
+        # Copied at once, as orjson's buffers are far larger than their content.
+        array = pa.array([v if v is None else encode(v).decode() for v in values], pa.string())
+        return None if _contains(array, "\\u0000") else array
+    if types != {_NATIVE.get(column.kind)}:
+        return None
+    if column.kind == "instant":
+        array = pa.array(values, pa.string())
+        plain = pc.all(pc.match_substring_regex(array, _PLAIN_STAMP)).as_py()
+        return array.cast(INSTANT) if plain else None
+    array = pa.array(values, arrow_type(column))
+    return None if column.kind == "text" and _contains(array, "\x00") else array
+
+
+def _contains(array: pa.Array, text: str) -> bool:
+    return text.encode() in array.buffers()[2].to_pybytes()
+
+
+def one_by_one(column: Column, values: list[Any], zones: Sequence[str | None]) -> Converted:
+    typed: list[Any] = [None] * len(values)
+    misfits, zero_dates = [], 0
+    for position, value in enumerate(values):
+        if value is None or (value == "" and column.kind not in ("text", "json")):
+            continue
+        if column.kind in ("instant", "date") and (is_unset(value) or _is_zero(column, value)):
+            zero_dates += 1
+            continue
+        try:
+            typed[position], exact = _scalar(column, value, zones[position])
+        except (ValueError, ArithmeticError):
+            exact = False
+        if not exact:
+            misfits.append(position)
+    return Converted(pa.array(typed, arrow_type(column)), misfits, zero_dates)
+
+
+def _is_zero(column: Column, value: object) -> bool:
+    return column.epoch and value in (0, "0")
+
+
+def _scalar(column: Column, value: Any, zone: str | None) -> tuple[Any, bool]:
+    """The typed value, and whether it says all that was sent."""
+    match column.kind:
+        case "json":
+            clean = jsontext.storable({} if column.is_map and value == [] else value)
+            return jsontext.encode(clean).decode(), clean == value or value == []
+        case "text" if isinstance(value, str):
+            clean, count = jsontext.UNSTORABLE.subn("\ufffd", value)
+            return clean, not count
+        case "instant":
+            return parse_instant(value, zone, epoch=column.epoch), True
+        case "date":
+            return parse_day(value), True
+        case "flag" if isinstance(value, int | str) and str(value).lower() in _FLAGS:
+            return _FLAGS[str(value).lower()], True
+        case "text":
+            return str(_decimal(value)), True
+        case "money":
+            return _decimal(value).quantize(Decimal(1).scaleb(-column.scale), context=_EXACT), True
+        case "number" if math.isfinite(measure := float(_decimal(value))):
+            return measure, abs(measure) < 2**53
+        case "integer" if -(2**63) <= (whole := _decimal(value)) < 2**63 and whole == int(whole):
+            return int(whole), True
+    raise ValueError("does not fit")
+
+
+def _decimal(value: object) -> Decimal:
+    if isinstance(value, str) and _DECIMAL.fullmatch(value.strip()):
+        return Decimal(value.strip().replace(",", ""))
+    if isinstance(value, int | Decimal) and not isinstance(value, bool):
+        return Decimal(value)
+    raise ValueError("not a number")

@@ -1,0 +1,1 @@
+"""One package per vendor: its settings, auth, envelope, paging, streams and views."""

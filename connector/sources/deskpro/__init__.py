@@ -1,0 +1,1 @@
+"""Deskpro, API version 2."""

@@ -1,0 +1,67 @@
+"""Deskpro's replies, in both the forms that its documents describe."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from connector.errors import BadReply
+from connector.records.columns import Record
+from connector.sources.api import records_in, whole_number
+
+# The code is `rate_limits`, and in old versions a sentence about an exhausted limit.
+_RATE_LIMITED = re.compile(rb"rate[_ ]limit|limit.{0,60}exhaust|exhaust.{0,60}limit", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Listed:
+    records: list[Record]
+    more: bool = False
+    total: int | None = None
+    per_page: int | None = None
+    linked: dict[str, Any] = field(default_factory=dict)
+
+
+def wait_reason(status: int, body: bytes) -> str | None:
+    if status == 423:
+        return "the helpdesk is offline for maintenance"
+    if status == 429 or (status == 403 and _RATE_LIMITED.search(body[:2000])):
+        return "the API's rate limit was reached"
+    return None
+
+
+def listed(body: Any, *, key: str, page: int, count: int) -> Listed:
+    data = body.get("data") if isinstance(body, dict) else None
+    if isinstance(data, dict) and all(isinstance(item, dict) for item in data.values()):
+        data = list(data.values())  # PHP sends a list with gaps as a map
+    if isinstance(data, list):
+        data = [{key: item} if isinstance(item, str | int) else item for item in data]
+    records = records_in(data)
+    meta = _map(body.get("meta"))
+    paging = _map(meta.get("pagination")) or meta
+    total = whole_number(paging.get("total", paging.get("total_count")))
+    per_page, pages = whole_number(paging.get("per_page")), whole_number(paging.get("total_pages"))
+    if pages is not None:
+        more = page < pages
+    elif total is not None:
+        more = page * (per_page or count) < total
+    else:
+        more = bool(_map(body.get("links")).get("next")) or len(records) == count
+    return Listed(records, more, total, per_page, _map(body.get("linked")))
+
+
+def batch_items(body: Any) -> dict[str, Any]:
+    if isinstance(body, list) and not body:
+        return {}
+    if not isinstance(body, dict):
+        raise BadReply("the reply to a batch is not an object")
+    return _map(body.get("responses", body))
+
+
+def item_status(item: Any) -> int | None:
+    headers = _map(_map(item).get("headers"))
+    status = headers.get("status-code") or headers.get("response_code") or _map(item).get("status")
+    return whole_number(status)
+
+
+def _map(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}

@@ -1,0 +1,1 @@
+"""PagerTree, API versions 3 and 4."""

@@ -1,0 +1,35 @@
+from pathlib import Path
+
+from connector.http.client import Auth, Client
+from connector.sources.api import Api
+from connector.sources.settings import Catalogue, SourceSettings
+from connector.sources.sitestacker.api import Content, SiteStacker
+from connector.sources.sitestacker.auth import Hmac
+from connector.sources.sitestacker.streams import SECRETS, STREAMS
+from connector.sources.values import Duration, Names, Password, Token
+
+_CATALOGUE = Catalogue(STREAMS, SECRETS, Path(__file__).parent / "views")
+
+
+class SiteStackerSettings(SourceSettings):
+    pasted_path = "/api"
+    api_path = "/api"
+
+    key_id: Token
+    secret: Password
+    # A day more, as the zone in which the server compares times is undocumented.
+    lookback: Duration = 86400 + 600
+    languages: Names = ()
+    item_types: Names = ()
+    entities: Names = ()
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return _CATALOGUE
+
+    def auth(self) -> Auth:
+        return Hmac(self.key_id.get_secret_value(), self.secret.get_secret_value())
+
+    def api(self, client: Client) -> Api:
+        content = Content(self.languages, self.item_types, self.entities)
+        return SiteStacker(client, self.concurrency, self.timezone, content)

@@ -1,0 +1,93 @@
+"""The kinds of value that settings take, read as people write them."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from datetime import UTC, date, datetime
+from typing import Annotated
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, BeforeValidator, SecretStr
+
+from connector.records.rails_zones import RAILS_ZONES
+from connector.records.timestamps import parse_instant
+
+_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
+_PART = re.compile(
+    r"(\d+(?:\.\d+)?)\s*(s(?:ec(?:ond)?s?)?|m(?:in(?:ute)?s?)?|h(?:(?:ou)?rs?)?|d(?:ays?)?"
+    r"|w(?:eeks?)?)\s*"
+)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown `word`."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    if close:
+        return f"did you mean `{by_lower[close[0]]}`?"
+    return "choose from " + ", ".join(sorted(by_lower.values())) if len(by_lower) < 30 else ""
+
+
+def duration(value: object) -> float:
+    text = str(value).strip().lower()
+    if text == "0":
+        return 0
+    if not text or _PART.sub("", text):
+        raise ValueError(f'{value!r} is not a duration; write it like "30s", "15m", "6h" or "2d"')
+    return sum(float(count) * _UNITS[unit[0]] for count, unit in _PART.findall(text))
+
+
+def moment(value: object) -> float:
+    """A date or an instant, in UTC unless it carries an offset."""
+    if isinstance(value, datetime):
+        return (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
+    try:
+        text = value.isoformat() if isinstance(value, date) else value
+        return parse_instant(text, "UTC").timestamp()
+    except ValueError:
+        raise ValueError(
+            f"{value!r} is ambiguous or not a date; write YYYY-MM-DD, as in 2025-03-04, "
+            "or an instant such as 2025-03-04T09:00:00Z"
+        ) from None
+
+
+def _zone(name: str) -> str:
+    known = {zone.lower(): zone for zone in (*RAILS_ZONES, *available_timezones())}
+    if name.lower() not in known:
+        hint = suggest(name, known.values()) or "use an IANA name such as America/New_York"
+        raise ValueError(f"unknown time zone {name!r}; {hint}")
+    found = known[name.lower()]
+    return found if "/" in found or found == "UTC" else RAILS_ZONES.get(found, found)
+
+
+def _credential(value: object) -> str:
+    if isinstance(value, SecretStr):
+        value = value.get_secret_value()
+    if not isinstance(value, str | int) or isinstance(value, bool):
+        raise ValueError("must be text, in quotes")
+    if not (text := str(value).strip().strip("\u200b\ufeff")):
+        raise ValueError("is empty")
+    return text
+
+
+def _header_safe(secret: SecretStr) -> SecretStr:
+    if not re.fullmatch(r"[ -~]+", secret.get_secret_value()):
+        raise ValueError("holds a line break or a character that no key has; paste it again")
+    return secret
+
+
+def _names(value: object) -> object:
+    if isinstance(value, str):
+        value = value.split(",")
+    if isinstance(value, list | tuple):
+        return [item.strip() if isinstance(item, str) else item for item in value]
+    return value
+
+
+Duration = Annotated[float, BeforeValidator(duration)]
+Moment = Annotated[float, BeforeValidator(moment)]
+Zone = Annotated[str, AfterValidator(_zone)]
+Password = Annotated[SecretStr, BeforeValidator(_credential)]
+Token = Annotated[Password, AfterValidator(_header_safe)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+TableNames = Annotated[Names, AfterValidator(lambda names: tuple(n.lower() for n in names))]
