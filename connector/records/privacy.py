@@ -14,7 +14,9 @@ from connector.records.columns import Column
 Action = Literal["hash", "drop"]
 # These names say nothing by themselves, so other tables' JSON keeps them unless the object that
 # holds them is named as a record of the protected table.
-_GENERIC = frozenset(["id", "name", "title", "description", "type", "status", "value", "data", "label", "created"])
+_GENERIC = frozenset(
+    ["id", "name", "title", "description", "type", "status", "value", "data", "label", "created"]
+)
 _DROPPED = object()
 
 

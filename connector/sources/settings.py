@@ -133,7 +133,7 @@ class SourceSettings(BaseModel):
         site = httpx.URL(self.site(self.url))
         if site.scheme == "http" and not (self.allow_http or is_loopback(site.host)):
             raise ValueError(
-                "url: plain HTTP would expose the credentials; use https:// or set allow_http = true"
+                "url: plain HTTP exposes the credentials; use https:// or set allow_http = true"
             )
         for key in ("streams", "exclude_streams", "history"):
             self.catalogue.require(getattr(self, key) or (), key)

@@ -33,7 +33,11 @@ def advance(
     page = fetch(offset)
     keys = [_identity(record) for record in page.records]
     tail: list[Any] = walk.get("tail", [])
-    state = {"laps": 1, "size": max(len(keys), 1), "_seen": set() if not walk else None} | walk
+    state: Cursor = {
+        "laps": 1,
+        "size": max(len(keys), 1),
+        "_seen": set() if not walk else None,
+    } | walk
     _count_step(state, page)
 
     if offset and keys and keys == walk.get("last"):

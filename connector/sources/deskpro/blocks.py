@@ -1,4 +1,4 @@
-"""Reading by `ids=`, which no insert or delete can shift and which skips the ticket search's cap."""
+"""Reading by `ids=`, which no insert or delete can shift and which skips the search's cap."""
 
 from abc import ABC
 from collections.abc import Sequence
@@ -57,7 +57,7 @@ class Blocks(Lists, ABC):
     def read_block(
         self, stream: Stream, cursor: Cursor, params: Params = ()
     ) -> tuple[Step, list[Listed]]:
-        """The highest block of a range or, for an open range, the next one up while there are any."""
+        """The highest block of a range or, for an open range, the next one up, if any."""
         low, high, size = cursor["low"], cursor.get("high"), self.page_size(stream)
         ids = range(low, low + size) if high is None else range(max(low, high - size), high)
         pages = self.by_ids(stream, ids, params)

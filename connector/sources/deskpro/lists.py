@@ -110,7 +110,7 @@ class Lists(Api, ABC):
             self._batch(asks)
 
     def _is_unknown(self, ask: Ask, route: str) -> bool:
-        """A 404 by itself may only mean that the parent has gone; a failed batch as well does not."""
+        """A 404 alone may mean that the parent has gone. With a failed batch, it does not."""
         try:
             self._fetched[ask] = self._request(ask, route)
         except Refused as error:

@@ -75,6 +75,6 @@ class PagerTreeSettings(SourceSettings):
             {"username", "password"},
         ):
             raise ValueError(
-                "api_version: 3 needs either `api_key` and `api_secret`, or `username` and `password`"
+                "api_version: 3 needs `api_key` and `api_secret`, or `username` and `password`"
             )
         return self

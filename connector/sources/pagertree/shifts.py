@@ -40,8 +40,9 @@ def read_shifts(
     try:
         found = events(cursor["schedule"], cursor["start"], cursor["end"])
     except Refused as error:
-        schedules = api.read_whole(stream, schedules_path) if error.status == 404 else None
-        if schedules is None or any(s.get("id") == cursor["schedule"] for s in schedules):
+        if error.status != 404:
+            raise
+        if any(s.get("id") == cursor["schedule"] for s in api.read_whole(stream, schedules_path)):
             raise
         found = []  # deleted a moment ago
     return Step([row for event in found for row in _per_attendee(event, cursor["schedule"])])
