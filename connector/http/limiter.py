@@ -109,7 +109,7 @@ class Limiter:
             return [list(item) for item in self._recent(self.clock.now()).items()]
 
     def remember(self, spent: list[list[int]]) -> None:
-        self._spent = {minute: count for minute, count in spent}
+        self._spent = {pair[0]: pair[1] for pair in spent}
 
     def _acquire(self) -> None:
         while True:
