@@ -19,13 +19,18 @@ _PART = re.compile(
 )
 
 
+def closest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=cutoff)
+    return by_lower[close[0]] if close else None
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown `word`."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    if close:
-        return f"did you mean `{by_lower[close[0]]}`?"
-    return "choose from " + ", ".join(sorted(by_lower.values())) if len(by_lower) < 30 else ""
+    names = sorted(choices)
+    if close := closest(word, names):
+        return f"did you mean `{close}`?"
+    return "choose from " + ", ".join(names) if len(names) < 30 else ""
 
 
 def duration(value: object) -> float:

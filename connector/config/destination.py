@@ -1,0 +1,110 @@
+"""The `[destination]` table: a local DuckDB file, or settings to pass on to dlt."""
+
+import inspect
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from connector.config.problems import Problems
+from connector.sources.values import suggest
+
+_DUCKDB_KEYS = ("type", "path", "credentials", "create_indexes")
+_TABLE_FORMATS = {"filesystem": ("delta", "iceberg"), "athena": ("iceberg",)}
+_SQLITE = "sqlite:///"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Destination:
+    type: str
+    # Set for a local DuckDB file, and for nothing else.
+    path: Path | None = None
+    # Arguments for dlt's destination factory.
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
+    table_format: str | None = None
+
+
+def local_path(value: object, place: str, folder: Path, problems: Problems) -> Path:
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        problems.add(place, "must be a path, in quotes")
+        return folder
+    return Path(os.path.abspath(folder / os.path.expanduser(value.strip())))
+
+
+def read_destination(
+    table: dict[str, Any], folder: Path, state_dir: Path, problems: Problems
+) -> Destination:
+    options = {key: item.strip() if isinstance(item, str) else item for key, item in table.items()}
+    kind = str(options.pop("type", "duckdb"))
+    # A dotted name is the import path of a custom dlt destination.
+    kind = kind if "." in kind else kind.lower()
+    if kind == "duckdb":
+        return _duckdb(options, folder, state_dir, problems)
+    table_format = _table_format(kind, options.pop("table_format", None), problems)
+    if "." not in kind:
+        _check_with_dlt(kind, options, problems)
+    bucket, credentials = options.get("bucket_url"), options.get("credentials")
+    if bucket is not None and "://" not in str(bucket):
+        options["bucket_url"] = str(local_path(bucket, "destination.bucket_url", folder, problems))
+    if isinstance(credentials, str) and credentials.startswith(_SQLITE):
+        options["credentials"] = f"{_SQLITE}{folder / credentials.removeprefix(_SQLITE)}"
+    return Destination(type=kind, options=options, table_format=table_format)
+
+
+def _duckdb(
+    options: dict[str, Any], folder: Path, state_dir: Path, problems: Problems
+) -> Destination:
+    for unknown in (key for key in options if key not in _DUCKDB_KEYS):
+        problems.unknown_key("destination", unknown, _DUCKDB_KEYS)
+    if "path" in options and "credentials" in options:
+        problems.add("destination.credentials", "names the DuckDB file too; keep only `path`")
+    key = "credentials" if "credentials" in options else "path"
+    place = f"destination.{key}"
+    given = options.pop(key, str(state_dir / "warehouse.duckdb"))
+    if isinstance(given, str):
+        given = given.removeprefix("duckdb:///")
+        if given.startswith(":"):
+            problems.add(place, "must be a file, as nothing else outlasts the run")
+        elif "://" in given or given.startswith("md:"):
+            problems.add(place, 'is not a local file; name the warehouse, as in type = "postgres"')
+    path = local_path(given, place, folder, problems)
+    if os.path.isdir(path):
+        problems.add(place, "is a folder; name a file, such as state/warehouse.duckdb")
+    return Destination(type="duckdb", path=path, options=options)
+
+
+def _table_format(kind: str, given: object, problems: Problems) -> str | None:
+    if given is None:
+        return None
+    name = str(given).lower()
+    if kind not in _TABLE_FORMATS:
+        problems.add("destination.table_format", "is only for filesystem and athena; remove it")
+    elif name not in _TABLE_FORMATS[kind]:
+        hint = suggest(name, _TABLE_FORMATS[kind])
+        problems.add("destination.table_format", f"unknown format `{given}`; {hint}")
+    return name
+
+
+def _check_with_dlt(kind: str, options: dict[str, Any], problems: Problems) -> None:
+    """dlt ignores a key that it does not know, so a misspelt one is caught here."""
+    import dlt.destinations
+    from dlt.common.destination import DestinationCapabilitiesContext
+
+    kinds = set(dlt.destinations.__all__) - {"destination", "dummy"}
+    if kind not in kinds:
+        problems.add("destination.type", f"unknown destination `{kind}`; {suggest(kind, kinds)}")
+        return
+    factory = getattr(dlt.destinations, kind)
+    known = {*inspect.signature(factory).parameters, *factory().spec.get_resolvable_fields()}
+    capabilities = DestinationCapabilitiesContext.get_resolvable_fields()
+    for key in options:
+        place = f"destination.{key}"
+        if key in ("dataset_name", "schema"):
+            problems.add(place, "each source's name is its schema; remove this key")
+        elif key == "path":
+            wanted = "bucket_url" if kind == "filesystem" else "credentials"
+            problems.add(place, f"is only for duckdb; {kind} takes `{wanted}`")
+        elif key in ("host", "port", "database", "username", "password") and key not in known:
+            problems.add(place, "belongs under [destination.credentials]")
+        elif key not in known and key not in capabilities:
+            problems.unknown_key("destination", key, known | {"table_format"})

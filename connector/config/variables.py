@@ -1,0 +1,70 @@
+"""Replaces `${NAME}` with a value from the environment or from `.env`."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from connector.config.files import read_env
+from connector.config.problems import Problems
+from connector.sources.values import closest
+
+_REFERENCE = re.compile(r"\$\$\{|\$\{\s*([A-Za-z_][\w.-]*)\s*(?::-([^}]*))?\}")
+_UNDECODED = re.compile("[\ud800-\udfff]")
+
+
+class Variables:
+    def __init__(self, env_file: Path, problems: Problems) -> None:
+        self._env_file = env_file
+        self._problems = problems
+        self._from_file, self._unread_lines = read_env(env_file)
+
+    def expand(self, value: Any, place: str = "") -> Any:
+        """A copy of `value` with its text expanded. None counts as a key left out."""
+        if isinstance(value, Mapping):
+            return {
+                str(key): self.expand(item, f"{place}.{key}" if place else str(key))
+                for key, item in value.items()
+                if item is not None
+            }
+        if isinstance(value, list | tuple):
+            return [self.expand(item, place) for item in value]
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        return self._expand_text(value, place) if isinstance(value, str) else value
+
+    def _expand_text(self, text: str, place: str) -> str:
+        if _UNDECODED.search(text):
+            self._problems.add(place, "is not valid UTF-8; save the file as UTF-8")
+        if text.startswith("$") and self._value(text[1:]):
+            self._problems.add(place, f"a variable needs braces; write ${{{text[1:]}}}")
+        return _REFERENCE.sub(lambda match: self._replace(match, place), text)
+
+    def _replace(self, match: re.Match[str], place: str) -> str:
+        name, default = match.groups()
+        if name is None:
+            return "${"
+        value = self._value(name)
+        if _UNDECODED.search(value):
+            self._problems.add(place, f"${{{name}}} is not valid UTF-8; save .env as UTF-8")
+        if value:
+            self._problems.references[value] = f"${{{name}}}"
+            return value
+        if default is not None:
+            return default
+        self._problems.add(place, f"${{{name}}} {self._why_unset(name)}")
+        return match[0]
+
+    def _value(self, name: str) -> str:
+        return os.environ.get(name, "").strip() or self._from_file.get(name, "").strip()
+
+    def _why_unset(self, name: str) -> str:
+        if name in self._from_file or name in os.environ:
+            return f"is empty; give it a value in {self._env_file} or in the environment"
+        advice = f"is not set; add {name}=... to {self._env_file}, or export it"
+        if self._unread_lines:
+            return f"{advice} (line {self._unread_lines[0]} of .env is not NAME=value)"
+        unused = set(self._from_file) - {ref[2:-1] for ref in self._problems.references.values()}
+        close = closest(name, unused, cutoff=0.85)
+        return f"{advice} (.env has `{close}`)" if close else advice
