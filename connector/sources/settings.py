@@ -2,7 +2,7 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,20 +12,26 @@ import httpx
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, model_validator
 
 from connector.http.client import Auth, Client, is_loopback
+from connector.records.columns import Record
 from connector.records.privacy import Action
 from connector.sources.api import Api
 from connector.sources.values import Duration, Moment, Password, TableNames, Zone, suggest
 from connector.streams.stream import Embedded, Stream
+
+# Some columns of a table's live rows. A table that is not loaded has none.
+Rows = Callable[[str, Sequence[str]], list[Record]]
 
 
 @dataclass(frozen=True)
 class Catalogue:
     streams: tuple[Stream, ...]
     secrets: tuple[str, ...]
-    # The folder of the SQL files that become views.
-    views: Path
+    # The folders of the SQL files that become views.
+    views: tuple[Path, ...]
     # A pattern for secrets inside text, and what replaces it.
     secret_text: tuple[str, str] | None = None
+    # The SQL, by name, of views whose columns depend on the data. The mapping lasts between runs.
+    generate_views: Callable[[Rows, dict[str, str]], dict[str, str]] | None = None
 
     @cached_property
     def by_name(self) -> dict[str, Stream]:

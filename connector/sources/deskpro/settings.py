@@ -5,6 +5,7 @@ from connector.http.client import Auth, Client
 from connector.http.reply import Reply
 from connector.sources.api import Api
 from connector.sources.deskpro.api import Deskpro
+from connector.sources.deskpro.custom_field_views import custom_field_views
 from connector.sources.deskpro.envelope import wait_reason
 from connector.sources.deskpro.streams import SECRETS, STREAMS
 from connector.sources.settings import Catalogue, SourceSettings
@@ -12,7 +13,8 @@ from connector.sources.values import Token
 
 # Message HTML links to files by a code that needs no login.
 _FILE_CODE = (r"(file\.php/(?:[a-z]+/(?:\d+/)?)?)\d+[A-Za-z][0-9A-Za-z-]{5,}", r"\1removed")
-_CATALOGUE = Catalogue(STREAMS, SECRETS, Path(__file__).parent / "views", _FILE_CODE)
+_VIEWS = Path(__file__).parent / "views"
+_CATALOGUE = Catalogue(STREAMS, SECRETS, (_VIEWS,), _FILE_CODE, custom_field_views)
 _SCHEME = re.compile(r"(key|token|bearer) +", re.IGNORECASE)
 
 

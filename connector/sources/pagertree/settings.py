@@ -14,8 +14,8 @@ from connector.sources.values import Password, Token
 
 _VIEWS = Path(__file__).parent / "views"
 _CATALOGUES = {
-    3: Catalogue(v3_streams.STREAMS, v3_streams.SECRETS, _VIEWS),
-    4: Catalogue(v4_streams.STREAMS, v4_streams.SECRETS, _VIEWS),
+    3: Catalogue(v3_streams.STREAMS, v3_streams.SECRETS, (_VIEWS, _VIEWS / "v3")),
+    4: Catalogue(v4_streams.STREAMS, v4_streams.SECRETS, (_VIEWS, _VIEWS / "v4")),
 }
 
 

@@ -8,7 +8,7 @@ from connector.sources.sitestacker.auth import Hmac
 from connector.sources.sitestacker.streams import SECRETS, STREAMS
 from connector.sources.values import Duration, Names, Password, Token
 
-_CATALOGUE = Catalogue(STREAMS, SECRETS, Path(__file__).parent / "views")
+_CATALOGUE = Catalogue(STREAMS, SECRETS, (Path(__file__).parent / "views",))
 
 
 class SiteStackerSettings(SourceSettings):

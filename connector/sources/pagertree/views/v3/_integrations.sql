@@ -1,0 +1,3 @@
+-- One row per integration.
+SELECT id AS integration_id, name AS integration_name, type AS integration_type
+FROM integrations
