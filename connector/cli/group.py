@@ -1,0 +1,66 @@
+"""Runs a command with its logs set up, and turns every failure into a message and an exit code."""
+
+import os
+import sys
+import traceback
+from contextlib import suppress
+from typing import Any
+
+import click
+
+from connector.cli.logs import logging_to
+from connector.cli.terminal import Terminal
+from connector.errors import ConfigError, ConnectorError, Paused, Stopped
+
+_DEBUG = "CONNECTOR_DEBUG"
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In the order in which a new user needs them."""
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        terminal = ctx.ensure_object(Terminal)
+        try:
+            with logging_to(terminal):
+                return super().invoke(ctx)
+        except (click.ClickException, click.Abort, click.exceptions.Exit):
+            raise
+        except BrokenPipeError:
+            raise  # click ends quietly.
+        except (Exception, KeyboardInterrupt) as error:
+            code, message = _explain(error)
+            with suppress(OSError):
+                if os.environ.get(_DEBUG):
+                    terminal.tell(traceback.format_exc())
+                terminal.tell(message, "red")
+            _drop_unwritable_output()
+            ctx.exit(code)
+
+
+def _explain(error: BaseException) -> tuple[int, str]:
+    if isinstance(error, ConfigError):
+        return 2, f"Error: {error}"
+    if isinstance(error, Paused):
+        return 3, f"Paused: {error}"
+    if isinstance(error, Stopped | KeyboardInterrupt):
+        return 1, "Stopped."
+    if isinstance(error, ConnectorError):
+        return 1, f"Error: {error}"
+    if isinstance(error, OSError) and error.strerror:
+        place = f"{error.filename}: " if error.filename else ""
+        return 1, f"Error: {place}{error.strerror}"
+    return 1, (
+        f"Error: unexpected {type(error).__name__}: {error}\n"
+        f"For the details that a bug report needs, run it again with {_DEBUG}=1."
+    )
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try again as it exits, and print a second error."""
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
