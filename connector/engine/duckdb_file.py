@@ -26,8 +26,6 @@ from connector.errors import DestinationError, Paused, Stopped
 from connector.http.redact import printable
 
 LONGEST_WAIT = 60
-# Not the file's name, which DuckDB would confuse with a source of the same name.
-CATALOG = "_warehouse"
 _GATE_POLL, _HOLDER_POLL = 0.005, 0.25
 # Sources that are told to stop all want to save at once, so they may still queue for this long.
 _STOP_GRACE = 5
@@ -153,7 +151,7 @@ class DuckDbFile:
 
     def _open_to_read(self, stack: ExitStack) -> DuckDBPyConnection:
         connection = self._attach_reader()
-        stack.callback(_release, connection)
+        stack.callback(_release, connection, self.path)
         return connection
 
     def _open_to_write(self, stack: ExitStack) -> DuckDBPyConnection:
@@ -178,7 +176,7 @@ class DuckDbFile:
             connection = _attach(self.path, read_only=False)
         except duckdb.ResourceInUseException:
             return self._open_by_link(stack)
-        stack.callback(_release, connection)
+        stack.callback(_release, connection, self.path)
         return connection
 
     def _open_by_link(self, stack: ExitStack) -> DuckDBPyConnection:
@@ -190,7 +188,7 @@ class DuckDbFile:
         for log in logs:
             os.link(log, self._spare.with_name(log.name))
         connection = _attach(self._spare, read_only=False)
-        stack.callback(_release, connection)
+        stack.callback(_release, connection, self.path)
         if logs:
             connection.execute("CHECKPOINT")
             for log in logs:
@@ -208,7 +206,7 @@ class DuckDbFile:
     def _create(self) -> None:
         """Made elsewhere and moved in, as DuckDB cannot open a half-written header."""
         self._spare.parent.mkdir(exist_ok=True)
-        _release(_attach(self._spare, read_only=False))
+        _release(_attach(self._spare, read_only=False), self.path)
         if not self._exists():
             # These belong to a warehouse that was deleted.
             for log in _logs_of(self.path):
@@ -261,12 +259,12 @@ def _attach(path: Path, *, read_only: bool) -> DuckDBPyConnection:
     connection = duckdb.connect(
         ":memory:", config={"autoinstall_known_extensions": False, "temp_directory": f"{path}.tmp"}
     )
-    literal = str(path).replace("'", "''")
+    literal, catalog = str(path).replace("'", "''"), _catalog(path)
     try:
         connection.execute(
-            f"ATTACH '{literal}' AS {CATALOG} (TYPE duckdb, READ_ONLY {read_only});"
+            f"ATTACH '{literal}' AS {catalog} (TYPE duckdb, READ_ONLY {read_only});"
             # With no other catalog left, cursors default to the warehouse too.
-            f"USE {CATALOG}; DETACH memory; SET GLOBAL TimeZone = 'UTC'"
+            f"USE {catalog}; DETACH memory; SET GLOBAL TimeZone = 'UTC'"
         )
     except duckdb.Error as error:
         connection.close()
@@ -278,10 +276,18 @@ def _attach(path: Path, *, read_only: bool) -> DuckDBPyConnection:
     return connection
 
 
-def _release(connection: DuckDBPyConnection) -> None:
+def _catalog(path: Path) -> str:
+    """What DuckDB would call the file, as the user's own views may use that name."""
+    name = path.name.lstrip(".").partition(".")[0]
+    if name.lower() in ("main", "memory", "system", "temp"):
+        name += "_db"
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _release(connection: DuckDBPyConnection, path: Path) -> None:
     # Detached first, as a relation that outlives the session would keep the file open.
     with suppress(duckdb.Error):
-        connection.execute(f"ATTACH ':memory:' AS closing; USE closing; DETACH {CATALOG}")
+        connection.execute(f"ATTACH ':memory:' AS memory; USE memory; DETACH {_catalog(path)}")
     connection.close()
 
 

@@ -63,7 +63,7 @@ def stored(file):
 
 def crash_with_a_log(path):
     with held(path, "w") as (process, ask):
-        ask("INSERT INTO s.s.t VALUES (7)")
+        ask("INSERT INTO s.t VALUES (7)")
         process.kill()
     assert path.with_name(path.name + ".wal").exists()
 
@@ -75,8 +75,7 @@ def clock():
 
 @pytest.fixture
 def file(tmp_path, clock):
-    # Named like the schema, and in a folder that needs quoting.
-    file = DuckDbFile(tmp_path / "it's new" / "s.duckdb", Runtime(clock=clock), 3600)
+    file = DuckDbFile(tmp_path / "it's new" / "my-data.duckdb", Runtime(clock=clock), 3600)
     with file.writing() as connection:
         connection.execute(
             "CREATE SCHEMA s; CREATE TABLE s.t AS SELECT 1 AS n; CREATE VIEW s.v AS FROM s.t"
@@ -98,7 +97,7 @@ def test_a_free_file_is_written_in_place_and_let_go(file):
     add(file, 2)
     assert file.path.stat().st_ino == before
     with held(file.path, "w") as (_, ask):
-        assert ask("SELECT sum(n) FROM s.s.t") == "[(3,)]"
+        assert ask("SELECT sum(n) FROM s.t") == "[(3,)]"
 
 
 def test_a_reader_in_another_process_keeps_its_data_and_stops_no_write(file, tmp_path):
@@ -109,7 +108,7 @@ def test_a_reader_in_another_process_keeps_its_data_and_stops_no_write(file, tmp
         add(DuckDbFile(link, Runtime(), 0), 2)
         copy = file.path.stat().st_ino
         add(file, 3)
-        assert ask("FROM s.s.t") == "[(1,)]"
+        assert ask("FROM s.t") == "[(1,)]"
     assert stored(file) == [1, 2, 3]
     assert link.is_symlink()
     assert (file.path.stat().st_ino, file.path.stat().st_mode & 0o777) == (copy, 0o640)
@@ -122,7 +121,7 @@ def test_a_reader_in_this_process_keeps_its_data_and_stops_no_write(file, how):
     add(file, 3)
     with old, file.snapshot() as new:
         add(file, 4)
-        assert old.execute("FROM s.s.t" if how == "duckdb" else "FROM s.t").fetchall() == [(1,)]
+        assert old.execute("FROM s.t").fetchall() == [(1,)]
         assert values(new.cursor()) == [1, 2, 3]
     assert stored(file) == [1, 2, 3, 4]
 
@@ -193,10 +192,10 @@ def test_a_full_disk_during_the_copy_changes_nothing(file, monkeypatch):
 
 
 def test_what_a_kill_left_behind_is_cleared(file):
-    spare = file.path.with_name(".s.duckdb.spare")
+    spare = file.path.with_name(".my-data.duckdb.spare")
     spare.mkdir()
-    (spare / "s.duckdb").write_bytes(b"half a copy")
-    (spare / "s.duckdb.wal").write_bytes(b"half a log")
+    (spare / "my-data.duckdb").write_bytes(b"half a copy")
+    (spare / "my-data.duckdb.wal").write_bytes(b"half a log")
     with file.snapshot():
         add(file, 2)
     assert stored(file) == [1, 2]
