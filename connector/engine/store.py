@@ -39,6 +39,11 @@ class Where:
     test: Literal["in", "starts with", ">=", ">", "<", "is null", "is not null"]
     value: Any = None
 
+    @property
+    def values(self) -> list[Any]:
+        """Those of an "in", which may be held in Arrow."""
+        return list(self.value.to_pylist() if isinstance(self.value, pa.Array) else self.value)
+
     def in_arrow(self) -> pc.Expression:
         column = pc.field(self.column)
         match self.test:
