@@ -6,6 +6,7 @@ A command imports what it needs inside its function, which keeps `--help` quick.
 
 import click
 
+from connector.cli import demo, init, runs, streams
 from connector.cli.group import Commands
 from connector.version import __version__
 
@@ -21,3 +22,11 @@ def main() -> None:
 
     Try `connector demo`, which needs no account. Then `init`, `check` and `sync`.
     """
+
+
+main.add_command(demo.demo)
+main.add_command(init.init)
+main.add_command(streams.streams)
+main.add_command(runs.sync)
+main.add_command(runs.backfill)
+main.add_command(runs.verify)

@@ -1,5 +1,7 @@
 """The vendors, by the `type` that a config gives them."""
 
+from typing import Any
+
 from connector.sources.deskpro.settings import DeskproSettings
 from connector.sources.pagertree.settings import PagerTreeSettings
 from connector.sources.settings import SourceSettings
@@ -10,3 +12,10 @@ SETTINGS: dict[str, type[SourceSettings]] = {
     "pagertree": PagerTreeSettings,
     "sitestacker": SiteStackerSettings,
 }
+
+
+def flavours() -> list[SourceSettings]:
+    """Each vendor and API version with no account, for looking at its catalogue."""
+    pagertree = [{"type": "pagertree", "api_version": version} for version in (4, 3)]
+    tables: list[dict[str, Any]] = [{"type": "deskpro"}, *pagertree, {"type": "sitestacker"}]
+    return [SETTINGS[table["type"]].model_construct(**table) for table in tables]

@@ -56,6 +56,16 @@ def moment(value: object) -> float:
         ) from None
 
 
+def chosen_names(given: str | Iterable[str] | None) -> list[str] | None:
+    """Sources or streams named on the command line or in a call. None stands for all."""
+    if given is None:
+        return None
+    text = given if isinstance(given, str) else ",".join(map(str, given))
+    # An empty name stays, to be refused: a script's unset variable must not choose everything.
+    names = [name.strip().lower() for name in text.split(",")] if given else []
+    return list(dict.fromkeys(names)) or None
+
+
 def _zone(name: str) -> str:
     known = {zone.lower(): zone for zone in (*RAILS_ZONES, *available_timezones())}
     if name.lower() not in known:

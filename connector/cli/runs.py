@@ -1,0 +1,90 @@
+"""`sync`, `backfill` and `verify`."""
+
+import sys
+from typing import Any
+
+import click
+
+from connector.cli import options
+from connector.cli.signals import stop_on_signals
+from connector.cli.terminal import Terminal, pass_terminal
+
+
+@click.command()
+@options.sources_argument
+@options.stream_option
+@click.option("--full", is_flag=True, help="Read everything again: finds deletes and silent edits.")
+@options.mass_delete_option
+@options.config_option
+@options.json_option
+@pass_terminal
+def sync(terminal: Terminal, config_file: str, as_json: bool, **choices: object) -> None:
+    """Load what has changed. The first run loads the history."""
+    _run(terminal, "sync", config_file, as_json, choices)
+
+
+@click.command()
+@options.sources_argument
+@click.option("--from", "start", required=True, metavar="WHEN", help="The start, included.")
+@click.option("--to", "end", metavar="WHEN", help="The end, not included.  [default: now]")
+@options.stream_option
+@options.config_option
+@options.json_option
+@pass_terminal
+def backfill(
+    terminal: Terminal,
+    config_file: str,
+    as_json: bool,
+    start: str,
+    end: str | None,
+    **choices: object,
+) -> None:
+    """Read again the records created in a period, with their children.
+
+    WHEN is a date (2025-03-04) or an instant (2025-03-04T09:00:00-05:00), in UTC unless it carries
+    an offset. The progress of `sync` stays as it is.
+    """
+    from connector.config.period import read_period
+
+    choices["start"], choices["end"] = read_period(start, end, names=("--from", "--to"))
+    _run(terminal, "backfill", config_file, as_json, choices)
+
+
+@click.command()
+@options.sources_argument
+@options.stream_option
+@click.option("--repair", is_flag=True, help="Fix the differences.")
+@options.mass_delete_option
+@options.config_option
+@options.json_option
+@pass_terminal
+def verify(terminal: Terminal, config_file: str, as_json: bool, **choices: object) -> None:
+    """Compare warehouse and source, record by record.
+
+    Reports what is missing from the warehouse, stale in it, or gone from the source, and exits 1 if
+    a difference is left.
+    """
+    _run(terminal, "verify", config_file, as_json, choices)
+
+
+def _run(
+    terminal: Terminal, command: str, config_file: str, as_json: bool, choices: dict[str, Any]
+) -> None:
+    from connector.cli.progress import progress
+    from connector.cli.summary import say_report
+    from connector.engine.runtime import Runtime
+    from connector.sources.values import chosen_names
+
+    config = terminal.load_config(config_file)
+    choices |= {key: chosen_names(choices[key]) for key in ("sources", "streams")}
+    with stop_on_signals() as stop:
+        from connector.engine import run
+
+        with progress(terminal) as watch:
+            runtime = Runtime(stop=stop, watch=watch)
+            report = getattr(run, command)(config, runtime=runtime, **choices)
+    if as_json:
+        terminal.say_json(report)
+    else:
+        say_report(terminal, report, repair=choices.get("repair", False))
+    sys.exit(report.exit_code)

@@ -1,0 +1,173 @@
+"""The end of a run, for people: a table per source, and below it whatever needs attention."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+
+from connector.cli.terminal import Terminal
+from connector.clock import iso
+from connector.engine.report import Findings, Report, SourceReport, StreamReport
+
+# On a terminal, a longer table folds its uneventful streams into one row.
+_SCREENFUL = 25
+_NAMES_SHOWN = 6
+_STYLES = {"ok": "green", "failed": "red", "paused": "yellow", "stopped": "yellow"}
+
+Count = Callable[[StreamReport], int]
+_CHANGES: dict[str, Count] = {
+    "written": lambda stream: stream.rows_written,
+    "deleted": lambda stream: stream.rows_deleted,
+    "expired": lambda stream: stream.rows_expired,
+}
+_DIFFERENCES: dict[str, Count] = {
+    "missing": lambda stream: (stream.findings or Findings()).missing.count,
+    "stale": lambda stream: (stream.findings or Findings()).stale.count,
+    "gone": lambda stream: (stream.findings or Findings()).gone.count,
+}
+
+
+def took(seconds: float) -> str:
+    if seconds < 59.95:
+        return f"{seconds:.1f}s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes}m{rest:02}s" if minutes < 60 else f"{minutes // 60}h{minutes % 60:02}m"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def say_report(terminal: Terminal, report: Report, *, repair: bool = False) -> None:
+    for position, source in enumerate(report.sources):
+        if position:
+            terminal.say()
+        terminal.say(_headline(source), f"bold {_STYLES.get(source.outcome, '')}")
+        if any(stream.rows_read or stream.outcome == "ok" for stream in source.streams):
+            _say_table(terminal, source, verifying=report.command == "verify")
+        for line, style in _remarks(source):
+            terminal.say(line, style)
+        if report.command == "verify":
+            terminal.say(*_verdict(source, repair))
+
+
+def _headline(source: SourceReport) -> str:
+    rows = sum(stream.rows_read for stream in source.streams)
+    line = (
+        f"{source.source} ({source.type}): {source.outcome}, {counted(rows, 'row')} read with "
+        f"{counted(source.requests, 'request')} in {took(source.seconds)}"
+    )
+    if source.waits:
+        line += f", with {counted(source.waits, 'wait')} ({took(source.waited_seconds)})"
+    return line
+
+
+def _say_table(terminal: Terminal, source: SourceReport, *, verifying: bool) -> None:
+    counts: dict[str, Count] = {"rows": lambda stream: stream.rows_read}
+    if verifying:
+        counts |= _DIFFERENCES
+    else:
+        counts |= {
+            name: count
+            for name, count in _CHANGES.items()
+            if name == "written" or any(map(count, source.streams))
+        }
+    counts["requests"] = lambda stream: stream.requests
+
+    def row(name: str, streams: list[StreamReport]) -> list[object]:
+        outcome = streams[0].outcome
+        return [
+            name,
+            *(f"{sum(map(count, streams)):,}" for count in counts.values()),
+            took(sum(stream.seconds for stream in streams)),
+            terminal.text(outcome, "" if outcome == "ok" else _STYLES.get(outcome, "dim")),
+        ]
+
+    fold = terminal.out.is_terminal and len(source.streams) > _SCREENFUL
+    quiet = [stream for stream in source.streams if fold and _is_uneventful(stream, verifying)]
+    rows = [row(stream.stream, [stream]) for stream in source.streams if stream not in quiet]
+    if quiet:
+        rows.append(row(f"{len(quiet)} {'equal' if verifying else 'unchanged'} streams", quiet))
+    terminal.say_table(["stream", *counts, "time", "result"], rows, right=[*counts, "time"])
+
+
+def _is_uneventful(stream: StreamReport, verifying: bool) -> bool:
+    counts = _DIFFERENCES if verifying else _CHANGES
+    return stream.outcome == "ok" and not any(count(stream) for count in counts.values())
+
+
+def _remarks(source: SourceReport) -> Iterator[tuple[str, str]]:
+    """From the least to the most urgent, as the last line is the one that gets read."""
+    for stream in source.streams:
+        yield from ((f"{stream.stream}: {line}", "") for line in _oddities(stream))
+    notes = ((stream.stream, note) for stream in source.streams for note in stream.notes)
+    yield from ((f"Note on {line}", "") for line in _grouped(notes))
+    yield from ((f"Note: {note}", "") for note in source.notes)
+    for outcome in ("skipped", "failed"):
+        reasons = (
+            (stream.stream, stream.error or "")
+            for stream in source.streams
+            if stream.outcome == outcome and stream.error != source.error
+        )
+        for line in _grouped(reasons):
+            yield f"{outcome.capitalize()} {line}", _STYLES.get(outcome, "")
+    for stream in source.streams:
+        yield from ((f"{stream.stream}: {line}", "") for line in _differences(stream.findings))
+    if source.outcome == "paused":
+        when = f"after {iso(source.resume_at.timestamp() + 0.999)}" if source.resume_at else "later"
+        yield f"Paused: {_one_line(source.error or 'the source asked us to wait')}", "yellow"
+        yield f"Progress is saved. Run it again {when}.", "yellow"
+    elif source.outcome == "stopped":
+        yield "Stopped. What was read is saved, and the next run goes on from there.", "yellow"
+    elif source.error:
+        yield f"Error: {_one_line(source.error)}", "red"
+
+
+def _oddities(stream: StreamReport) -> Iterator[str]:
+    for kind, counts in (
+        ("undeclared fields", stream.undeclared_fields),
+        ("values that did not fit their column", stream.misfit_values),
+    ):
+        if counts:
+            names = [f"{_one_line(name)[:60]} ({count:,})" for name, count in counts.items()]
+            yield f"kept {kind} in _extra: {_some(names)}"
+    if stream.zero_dates:
+        yield f"{counted(stream.zero_dates, 'zero date')} became NULL"
+
+
+def _differences(findings: Findings | None) -> Iterator[str]:
+    for kind, found in findings or ():
+        if found.count:
+            examples = ", ".join(map(_one_line, found.examples))
+            more = ", ..." if found.count > len(found.examples) else ""
+            yield (
+                f"{found.count:,} {kind} ({found.since_last_sync:,} changed since the last sync)"
+                + (f": {examples}{more}" if examples else "")
+            )
+
+
+def _verdict(source: SourceReport, repair: bool) -> tuple[str, str]:
+    total = sum(stream.findings.total for stream in source.streams if stream.findings)
+    differences = counted(total, "difference")
+    if not source.streams or any(s.outcome not in ("ok", "skipped") for s in source.streams):
+        return f"The comparison is incomplete. It has found {differences} so far.", "yellow"
+    if not total:
+        return "The warehouse equals the source.", "green"
+    if repair and not source.exit_code:
+        return f"Repaired {differences}.", "green"
+    return f"Found {differences}. `connector verify --repair` fixes that.", "red"
+
+
+def _grouped(remarks: Iterable[tuple[str, str]]) -> Iterator[str]:
+    """One line for all the streams that share a remark."""
+    streams = defaultdict(list)
+    for stream, remark in remarks:
+        streams[remark].append(stream)
+    return (f"{_some(names)}: {_one_line(remark)}" for remark, names in streams.items())
+
+
+def _some(names: list[str]) -> str:
+    rest = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.splitlines())
