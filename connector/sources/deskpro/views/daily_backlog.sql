@@ -25,7 +25,7 @@ span AS (
 
 every_day AS (
     SELECT
-        calendar.day,
+        CAST(calendar.day AS DATE) AS day,
         CAST(COALESCE(per_day.created, 0) AS BIGINT) AS created_tickets,
         CAST(COALESCE(per_day.resolved, 0) AS BIGINT) AS resolved_tickets
     FROM span

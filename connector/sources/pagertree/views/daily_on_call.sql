@@ -30,7 +30,7 @@ uncovered_parts AS (
 parts_by_day AS (
     SELECT
         part.person_id,
-        calendar.day,
+        CAST(calendar.day AS DATE) AS day,
         GREATEST(part.start_time, CAST(calendar.day AS TIMESTAMP) AT TIME ZONE $timezone)
             AS start_time,
         LEAST(

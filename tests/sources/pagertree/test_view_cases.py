@@ -1,0 +1,128 @@
+from datetime import UTC, date, datetime, timedelta
+
+import pytest
+
+from tests import view_bench
+from tests.view_bench import V3, V4, at
+
+bench = view_bench.bench
+MONDAY = at("2025-01-06 10:00")
+
+
+def test_delays_are_elapsed_time_and_null_when_nothing_happened(bench):
+    bench.configure(V4, streams=["alerts"])
+    # The session's clocks went forward in this night.
+    before, after = at("2024-09-07 12:00:00.089"), at("2024-09-09 12:00:00.089")
+    answered = before + timedelta(seconds=123.302)
+    bench.add("alerts", id="a", created_at=before, acknowledged_at=answered, resolved_at=after)
+    bench.add("alerts", id="dropped", created_at=before)
+    bench.add("alerts", id="early", created_at=answered, acknowledged_at=before)
+    bench.add("alerts", id="expired", created_at=before, resolved_at=before, _expired_at=after)
+    bench.add("alerts", id="gone", created_at=before, _deleted_at=after)
+    assert bench.read("alert_metrics", "alert_id, seconds_to_acknowledge, seconds_to_resolve") == [
+        ("a", 123.302, 172800),
+        ("dropped", None, None),
+        ("early", 0, None),
+        ("expired", None, 0),
+    ]
+
+
+def test_office_hours_follow_the_source_time_zone(bench):
+    bench.configure(V4, streams=["alerts"], timezone="America/New_York")
+    for name, moment in {
+        "1 before nine": "2025-01-06 13:59:59",
+        "2 nine": "2025-01-06 14:00",
+        "3 nine in summer": "2025-07-07 13:00",
+        "4 before five": "2025-01-10 21:59:59",
+        "5 five": "2025-01-10 22:00",
+        "6 sunday evening": "2025-01-13 01:00",
+        "7 saturday noon": "2025-01-11 17:00",
+    }.items():
+        bench.add("alerts", id=name, created_at=at(moment))
+    rows = bench.read("alert_metrics", "alert_id, is_out_of_hours, created_date, created_weekday")
+    assert [row[1] for row in rows] == [True, False, False, False, True, True, True]
+    assert rows[5][2:] == (date(2025, 1, 12), 7)
+
+
+def test_v4_finds_teams_without_the_link_table(bench):
+    bench.configure(V4, streams=["alerts", "teams"])
+    bench.add("teams", id="t1", name="Web")
+    bench.add("teams", id="t11", name="Data")
+    bench.add("alerts", id="both", destination_team_ids=["t1", "t11"])
+    bench.add("alerts", id="none")
+    bench.add("alerts", id="one", destination_team_ids=["t11"])
+    assert bench.read("alert_metrics", "alert_id, team_ids, team_names, team_count") == [
+        ("both", "t11, t1", "Data, Web", 2),
+        ("none", None, None, 0),
+        ("one", "t11", "Data", 1),
+    ]
+    assert bench.read("daily_team_alerts", "team_name, alerts") == [
+        ("Data", 2),
+        ("Web", 1),
+        (None, 1),
+    ]
+
+
+def test_v3_keeps_only_alerts_and_falls_back_on_other_fields(bench):
+    bench.configure(V3, streams=["alerts", "teams"])
+    bench.add("teams", id="tem_a", name="Web")
+    later = MONDAY + timedelta(seconds=30)
+    bench.add("alerts", id="bare", created_at=MONDAY, acknowledged=later, source_id="usr_a")
+    bench.add("alerts", id="sent", destination_ids=["tem_a"], source_id="int_gone", type="alert")
+    bench.add("alerts", id="broadcast", type="alert", subtype="broadcast")
+    bench.add("alerts", id="invoice", type="billing")
+    columns = "alert_id, seconds_to_acknowledge, team_names, integration_id"
+    assert bench.read("alert_metrics", columns) == [
+        ("bare", 30, None, None),
+        ("sent", None, "Web", "int_gone"),
+    ]
+
+
+def shift(bench, person, start, end, layer=1, schedule="s"):
+    times = {"start_time": start, "end_time": end}
+    bench.add("on_call_shifts", attendee_id=person, schedule_id=schedule, layer=layer, **times)
+
+
+def test_overlapping_shifts_count_once_and_split_at_local_midnight(bench):
+    bench.configure(V3, streams=["alerts", "teams", "on_call_shifts"], timezone="America/Denver")
+    # From Saturday noon to Monday 06:00, across the short Sunday.
+    shift(bench, "p", at("2025-03-08 19:00"), at("2025-03-10 09:00"))
+    shift(bench, "p", at("2025-03-09 01:00"), at("2025-03-09 02:00"), layer=2)
+    shift(bench, "p", at("2025-03-10 08:00"), at("2025-03-10 12:00"), schedule="other")
+    shift(bench, "", at("2025-03-11 08:00"), at("2025-03-11 12:00"))
+    shift(bench, "p", at("2025-03-12 08:00"), None)
+    assert bench.read("daily_on_call", "day, on_call_hours") == [
+        (date(2025, 3, 8), 12),
+        (date(2025, 3, 9), 23),
+        (date(2025, 3, 10), 6),
+    ]
+
+
+def test_a_running_shift_counts_up_to_now(bench):
+    bench.configure(V4, streams=["alerts", "teams", "on_call_shifts"])
+    now, day = datetime.now(UTC), timedelta(days=1)
+    shift(bench, "p", now - day, now + day)
+    shift(bench, "next", now + day, now + 2 * day)
+    assert bench.read("on_call_load", "person_id, on_call_hours") == [
+        ("p", pytest.approx(24, abs=0.5))
+    ]
+
+
+def test_pages_go_to_the_first_layer_on_call_or_the_person_named(bench):
+    bench.configure(V3, streams=["alerts", "teams", "on_call_shifts", "users"])
+    bench.add("teams", id="t", schedule_id="s")
+    bench.add("users", id="direct", name="Direct")
+    hour = timedelta(hours=1)
+    shift(bench, "first", MONDAY, MONDAY + hour)
+    shift(bench, "second", MONDAY, MONDAY + 12 * hour, layer=2)
+    bench.add("alerts", id="a", d_team_id="t", created=MONDAY)
+    bench.add("alerts", id="at the handover", d_team_id="t", created=MONDAY + hour)
+    bench.add("alerts", id="evening", d_team_id="t", created=MONDAY + 9 * hour)
+    bench.add("alerts", id="muted", d_team_id="t", created=MONDAY, status="suppressed")
+    bench.add("alerts", id="nobody on call", d_team_id="t", created=MONDAY - hour)
+    bench.add("alerts", id="personal", d_user_id="direct", created=MONDAY)
+    assert bench.read("on_call_load", "person_id, on_call_hours, pages, out_of_hours_pages") == [
+        ("direct", 0, 1, 0),
+        ("first", 1, 1, 0),
+        ("second", 12, 2, 1),
+    ]

@@ -1,0 +1,132 @@
+"""A real database filled by hand, for cases that the sandbox's data does not have."""
+
+import json
+from contextlib import closing
+from datetime import datetime
+
+import duckdb
+import psycopg2
+import pyarrow as pa
+import pytest
+
+from connector.config import load
+from connector.engine.store import DELETED_AT, EXPIRED_AT, Table
+from connector.engine.views import refresh_views
+from connector.records.columns import instant, text
+
+# Its clocks change at midnight, so it shows up any use of the session's time zone.
+SESSION_ZONE = "America/Santiago"
+_TYPES = {
+    "text": "TEXT",
+    "integer": "BIGINT",
+    "number": "DOUBLE PRECISION",
+    "money": "DECIMAL(38, 6)",
+    "flag": "BOOLEAN",
+    "instant": "TIMESTAMPTZ",
+    "date": "DATE",
+    "json": "JSON",
+}
+DESKPRO = {"type": "deskpro", "url": "http://127.0.0.1:9", "api_key": "1:A"}
+V4 = {"type": "pagertree", "url": "http://127.0.0.1:9", "api_key": "a"}
+V3 = V4 | {"api_version": 3, "api_secret": "b"}
+SITESTACKER = {"type": "sitestacker", "url": "http://127.0.0.1:9", "key_id": "a", "secret": "b"}
+
+
+def at(moment):
+    """An instant in UTC."""
+    return datetime.fromisoformat(f"{moment}+00:00")
+
+
+def fetch(cursor, sql):
+    cursor.execute(sql)
+    names = [column[0] for column in cursor.description]
+    return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
+
+class Bench:
+    """Has the part of a Store that views use. A table is made when first needed."""
+
+    def __init__(self, cursor, dialect):
+        self.cursor, self.dialect = cursor, dialect
+        self.signatures, self.replaced, self._made = {}, [], set()
+        cursor.execute(f"CREATE SCHEMA bench; SET TIME ZONE '{SESSION_ZONE}'")
+
+    def configure(self, source, **options):
+        self.settings = load({"sources": {"bench": source | options}}).sources["bench"]
+        self.tables = {}
+        for stream in self.settings.selected():
+            columns = {**stream.columns, DELETED_AT: instant(), EXPIRED_AT: instant()}
+            for (table, column), action in self.settings.protected().items():
+                if table == stream.name and action == "hash":
+                    columns[column] = text()
+                elif table == stream.name:
+                    del columns[column]
+            self.tables[stream.name] = Table(stream.name, stream.key, columns)
+
+    def add(self, table, **row):
+        names = ", ".join(f'"{name}"' for name in row)
+        marks = ", ".join(["?" if self.dialect == "duckdb" else "%s"] * len(row))
+        values = [json.dumps(v) if isinstance(v, dict | list) else v for v in row.values()]
+        self.cursor.execute(
+            f"INSERT INTO {self.qualified(table)} ({names}) VALUES ({marks})", values
+        )
+
+    def refresh(self):
+        return refresh_views(self, self.settings, self.tables, self._select, self.signatures)
+
+    def read(self, view, columns="*"):
+        """The view's rows as tuples, in order."""
+        assert [note for note in self.refresh() if "as NULL" not in note] == []
+        rows = fetch(self.cursor, f"SELECT {columns} FROM bench.{view}")
+        return sorted(
+            (tuple(row.values()) for row in rows), key=lambda row: [(v is None, v) for v in row]
+        )
+
+    def columns(self, view):
+        self.cursor.execute(f"SELECT * FROM bench.{view} LIMIT 0")
+        return {column[0]: str(column[1]) for column in self.cursor.description}
+
+    def views(self):
+        return self._names("AND table_type = 'VIEW'")
+
+    def existing(self, names):
+        return {name: {} for name in self._names() & set(names)}
+
+    def qualified(self, name):
+        if name in self.tables and name not in self._made:
+            columns = self.tables[name].columns.items()
+            declared = ", ".join(f'"{name}" {_TYPES[column.kind]}' for name, column in columns)
+            self.cursor.execute(f"CREATE TABLE bench.{name} ({declared})")
+            self._made.add(name)
+        return f'"bench"."{name}"'
+
+    def replace_views(self, drop, create):
+        self.replaced.append((set(drop), set(create)))
+        statements = [(name, f"DROP VIEW bench.{name}") for name in drop]
+        statements += [(name, f"CREATE VIEW bench.{name} AS {sql}") for name, sql in create.items()]
+        errors = {}
+        for name, statement in statements:
+            try:
+                self.cursor.execute(statement)
+            except (duckdb.Error, psycopg2.Error) as error:
+                errors.setdefault(name, str(error))
+        return errors
+
+    def _names(self, condition=""):
+        query = "SELECT table_name FROM information_schema.tables WHERE table_schema = 'bench'"
+        return {row["table_name"] for row in fetch(self.cursor, f"{query} {condition}")}
+
+    def _select(self, table, columns):
+        query = f"SELECT {', '.join(columns)} FROM {self.qualified(table.name)}"
+        return pa.Table.from_pylist(fetch(self.cursor, f"{query} WHERE {DELETED_AT} IS NULL"))
+
+
+@pytest.fixture(params=["duckdb", "postgres"])
+def bench(request):
+    if request.param == "duckdb":
+        connection = duckdb.connect()
+    else:
+        connection = psycopg2.connect(request.getfixturevalue("postgres_url"))
+        connection.autocommit = True
+    with closing(connection):
+        yield Bench(connection.cursor(), request.param)
