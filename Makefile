@@ -1,0 +1,50 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# Most of what gets installed is never imported, so compiling all of it would only take time.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
+DEMO_CONFIG := state/demo/connector.toml
+
+.PHONY: help demo test notebooks bench docs install lint
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
+
+demo: $(VENV)/.installed ## Sync made-up data into state/demo and run a first query
+	@$(BIN)/connector demo
+
+test: $(VENV)/.installed-dev ## Run the tests
+	$(BIN)/python -m pytest -n 2
+
+notebooks: $(VENV)/.installed-notebooks $(DEMO_CONFIG) ## Open the notebooks on the demo's data
+	CONNECTOR_CONFIG="$(CURDIR)/$(DEMO_CONFIG)" MARIMO_SKIP_UPDATE_CHECK=1 \
+		$(BIN)/marimo edit pipelines/notebooks/
+
+bench: $(VENV)/.installed-dev ## Measure speed, requests and memory
+	$(BIN)/python -m tests.benchmarks
+
+docs: $(VENV)/.installed ## Write docs/tables.md from the stream declarations
+	$(BIN)/python -m docs.make_tables
+
+install: $(VENV)/.installed ## Only install the `connector` command into .venv
+
+lint: $(VENV)/.installed-dev ## Check format, types and layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(DEMO_CONFIG): | $(VENV)/.installed
+	@$(BIN)/connector demo
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed. Name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
+	$(INSTALL) ".[$*]"
+	@touch $@ $(VENV)/.installed
