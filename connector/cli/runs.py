@@ -18,7 +18,7 @@ from connector.cli.terminal import Terminal, pass_terminal
 @options.config_option
 @options.json_option
 @pass_terminal
-def sync(terminal: Terminal, config_file: str, as_json: bool, **choices: object) -> None:
+def sync(terminal: Terminal, /, config_file: str, as_json: bool, **choices: object) -> None:
     """Load what has changed. The first run loads the history."""
     _run(terminal, "sync", config_file, as_json, choices)
 
@@ -33,6 +33,7 @@ def sync(terminal: Terminal, config_file: str, as_json: bool, **choices: object)
 @pass_terminal
 def backfill(
     terminal: Terminal,
+    /,
     config_file: str,
     as_json: bool,
     start: str,
@@ -58,7 +59,7 @@ def backfill(
 @options.config_option
 @options.json_option
 @pass_terminal
-def verify(terminal: Terminal, config_file: str, as_json: bool, **choices: object) -> None:
+def verify(terminal: Terminal, /, config_file: str, as_json: bool, **choices: object) -> None:
     """Compare warehouse and source, record by record.
 
     Reports what is missing from the warehouse, stale in it, or gone from the source, and exits 1 if

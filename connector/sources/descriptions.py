@@ -47,7 +47,7 @@ def cost(stream: Stream, settings: SourceSettings) -> str:
         case AsOccurred():
             return f"1 per schedule and {shifts.WINDOW // shifts.DAY} days"
         case PerParent(parent=parent):
-            return f"1 per {batched} {parent}" if batched else f"1 for each of {parent}"
+            return f"1 per {batched} {parent}" if batched else f"1 per row of {parent}"
         case Embedded():
             return f"none, or {page} if not embedded" if stream.path else "none"
         case _:

@@ -4,16 +4,26 @@ import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal, Self
 
 import httpx
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
 
 from connector.http.client import Auth, Client, is_loopback
+from connector.http.redact import printable
 from connector.records.columns import Record
 from connector.records.privacy import Action
+from connector.sources import timetable
 from connector.sources.api import Api
 from connector.sources.values import Duration, Moment, Password, TableNames, Zone, suggest
 from connector.streams.stream import Embedded, Stream
@@ -134,22 +144,48 @@ class SourceSettings(BaseModel):
             )
         ]
 
+    @field_validator("schedule")
+    @classmethod
+    def _is_timetable(cls, text: str | None) -> str | None:
+        if text is not None:
+            timetable.parse(text, "UTC")
+        return text
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        checks: list[Callable[[], object]] = [self._check_url, self._check_moved_from]
+        checks += [
+            partial(self.catalogue.require, getattr(self, key) or (), key)
+            for key in ("streams", "exclude_streams", "history")
+        ]
+        checks += [partial(self._check_protected, *at, how) for at, how in self.protected().items()]
+        faults = []
+        for check in checks:
+            try:
+                check()
+            except ValueError as fault:
+                faults.append(printable(str(fault)).replace("\n", "\\n"))
+        if self.hash and self.hash_key is None:
+            faults.append('hash_key: is missing, and `hash` needs it; add hash_key = "${HASH_KEY}"')
+        if not faults and not self.selected():
+            faults.append("streams: nothing is left to load")
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+    def _check_url(self) -> None:
         site = httpx.URL(self.site(self.url))
         if site.scheme == "http" and not (self.allow_http or is_loopback(site.host)):
             raise ValueError(
                 "url: plain HTTP exposes the credentials; use https:// or set allow_http = true"
             )
-        for key in ("streams", "exclude_streams", "history"):
-            self.catalogue.require(getattr(self, key) or (), key)
-        for (table, column), action in self.protected().items():
-            self._check_protected(table, column, action)
-        if self.hash and self.hash_key is None:
-            raise ValueError('hash: needs a key; add hash_key = "${HASH_KEY}"')
-        if not self.selected():
-            raise ValueError("streams: nothing is left to load")
-        return self
+
+    def _check_moved_from(self) -> None:
+        try:
+            if self.moved_from is not None:
+                self.site(self.moved_from)
+        except ValueError:
+            raise ValueError("moved_from: must be the account's old `url`") from None
 
     def _check_protected(self, table: str, column: str, action: str) -> None:
         if not column:
