@@ -1,0 +1,68 @@
+"""What `status --json` prints. Its keys are a public interface."""
+
+from datetime import datetime
+
+from pydantic import BaseModel, computed_field
+
+
+class StreamStatus(BaseModel):
+    stream: str
+    # Not marked deleted. None if there is no table yet, or the destination cannot be read.
+    rows: int | None = None
+    # The table has every change that the API's filters showed at this time.
+    synced_at: datetime | None = None
+    age_seconds: float | None = None
+    history_pending: bool = True
+    # Parents whose lists of this stream are still to be read.
+    parents_pending: int = 0
+    stale: bool = False
+    outcome: str | None = None
+    last_error: str | None = None
+
+
+class LastRun(BaseModel):
+    started_at: datetime
+    finished_at: datetime | None
+    outcome: str
+    error: str | None
+    resume_at: datetime | None
+
+
+class SourceStatus(BaseModel):
+    source: str
+    type: str
+    # Why the destination could not tell. The other keys then have their defaults.
+    error: str | None = None
+    exit_code: int = 0
+    rows: int | None = None
+    # Of the stream that is furthest behind.
+    synced_at: datetime | None = None
+    age_seconds: float | None = None
+    history_pending: bool = True
+    stale: bool = False
+    last_run: LastRun | None = None
+    last_error: str | None = None
+    last_error_at: datetime | None = None
+    schedule: str | None = None
+    next_run: datetime | None = None
+    overdue: bool = False
+    # Set where half the quota is too little for a sweep within `sweep_every`.
+    sweep_seconds: float | None = None
+    streams: list[StreamStatus] = []
+
+
+class Status(BaseModel):
+    checked_at: datetime
+    max_age_seconds: float | None = None
+    sources: list[SourceStatus] = []
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def exit_code(self) -> int:
+        codes = {source.exit_code for source in self.sources}
+        return next((code for code in (2, 1, 3) if code in codes), 0)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def ok(self) -> bool:
+        return self.exit_code == 0
