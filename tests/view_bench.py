@@ -1,7 +1,7 @@
 """A real database filled by hand, for cases that the sandbox's data does not have."""
 
 import json
-from contextlib import closing
+from contextlib import closing, nullcontext
 from datetime import datetime
 
 import duckdb
@@ -88,6 +88,9 @@ class Bench:
 
     def views(self):
         return self._names("AND table_type = 'VIEW'")
+
+    def reading(self):
+        return nullcontext()
 
     def existing(self, names):
         return {name: {} for name in self._names() & set(names)}

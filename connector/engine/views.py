@@ -13,6 +13,7 @@ a step that other files share, and makes no view. In a file:
 import hashlib
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -57,17 +58,37 @@ def refresh_views(
     if store.dialect is None:
         return []
     try:
-        compiler = _Compiler(store, settings, tables, select, signatures)
-        return _refresh(store, compiler, signatures)
+        with store.reading():
+            compiler = _Compiler(store, settings, tables, select, signatures)
+            plan = _plan(store, compiler, signatures)
+        if plan.drop or plan.create:
+            plan.errors |= store.replace_views(plan.drop, plan.create)
     except (DestinationError, Paused) as error:
         return [f"the views were not refreshed: {error}"]
 
+    for name in plan.unwanted - plan.errors.keys():
+        del signatures[name]
+    signatures |= {name: new for name, new in plan.signatures.items() if name not in plan.errors}
+    notes = [f"view `{name}` was not refreshed: {error}" for name, error in plan.errors.items()]
+    if plan.create and compiler.blanked:
+        columns = ", ".join(f"`{column}`" for column in sorted(compiler.blanked))
+        notes.append(f"views read these dropped or hashed columns as NULL: {columns}")
+    return notes
 
-def _refresh(store: Store, compiler: "_Compiler", signatures: dict[str, str]) -> list[str]:
+
+@dataclass
+class _Plan:
+    unwanted: set[str]
+    drop: list[str] = field(default_factory=list)
+    create: dict[str, str] = field(default_factory=dict)
+    signatures: dict[str, str] = field(default_factory=dict)
+    errors: dict[str, str] = field(default_factory=dict)
+
+
+def _plan(store: Store, compiler: "_Compiler", signatures: Mapping[str, str]) -> _Plan:
     wanted, inputs = compiler.views(), compiler.digest()
-    unwanted = [name for name in signatures if name not in wanted and not name.startswith(_MEMORY)]
-    existing = store.existing([*wanted, *unwanted]) if wanted or unwanted else {}
-    create, errors = {}, {}
+    plan = _Plan({name for name in signatures if not name.startswith(_MEMORY)} - set(wanted))
+    existing = store.existing([*wanted, *plan.unwanted]) if wanted or plan.unwanted else {}
     for name in wanted:
         old_inputs, _, old_sql = signatures.get(name, "").partition(" ")
         if name in existing and old_inputs == inputs:
@@ -75,26 +96,13 @@ def _refresh(store: Store, compiler: "_Compiler", signatures: dict[str, str]) ->
         try:
             sql = compiler.sql(name)
         except SqlglotError as error:
-            errors[name] = str(error)
+            plan.errors[name] = str(error)
             continue
-        if name in existing and old_sql == _digest(sql):
-            signatures[name] = f"{inputs} {old_sql}"
-        else:
-            create[name] = sql
-
-    drop = [name for name in (*unwanted, *create) if name in existing]
-    if drop or create:
-        errors |= store.replace_views(drop, create)
-    for name in set(unwanted) - set(errors):
-        del signatures[name]
-    signatures |= {
-        name: f"{inputs} {_digest(sql)}" for name, sql in create.items() if name not in errors
-    }
-    notes = [f"view `{name}` was not refreshed: {error}" for name, error in errors.items()]
-    if create and compiler.blanked:
-        columns = ", ".join(f"`{column}`" for column in sorted(compiler.blanked))
-        notes.append(f"views read these dropped or hashed columns as NULL: {columns}")
-    return notes
+        plan.signatures[name] = f"{inputs} {_digest(sql)}"
+        if name not in existing or old_sql != _digest(sql):
+            plan.create[name] = sql
+    plan.drop = [name for name in (*sorted(plan.unwanted), *plan.create) if name in existing]
+    return plan
 
 
 class _Compiler:
