@@ -16,9 +16,8 @@ demo: $(VENV)/.installed ## Sync made-up data into state/demo and run a first qu
 test: $(VENV)/.installed-dev ## Run the tests
 	$(BIN)/python -m pytest -n 2
 
-notebooks: $(VENV)/.installed-notebooks $(DEMO_CONFIG) ## Open the notebooks on the demo's data
-	CONNECTOR_CONFIG="$(CURDIR)/$(DEMO_CONFIG)" MARIMO_SKIP_UPDATE_CHECK=1 \
-		$(BIN)/marimo edit pipelines/notebooks/
+notebooks: $(VENV)/.installed-notebooks $(if $(CONNECTOR_CONFIG),,$(DEMO_CONFIG)) ## Open the notebooks on the demo's data, or on CONNECTOR_CONFIG
+	@$(BIN)/python pipelines/notebooks/serve.py
 
 bench: $(VENV)/.installed-dev ## Measure speed, requests and memory
 	$(BIN)/python -m tests.benchmarks
