@@ -28,6 +28,11 @@ def local_path(value: object, place: str, folder: Path, problems: Problems) -> P
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         problems.add(place, "must be a path, in quotes")
         return folder
+    try:
+        os.fsencode(value)
+    except UnicodeEncodeError:
+        problems.add(place, "has a character that this locale lacks; set LC_ALL=C.UTF-8")
+        return folder
     return Path(os.path.abspath(folder / os.path.expanduser(value.strip())))
 
 
@@ -41,8 +46,7 @@ def read_destination(
     if kind == "duckdb":
         return _duckdb(options, folder, state_dir, problems)
     table_format = _table_format(kind, options.pop("table_format", None), problems)
-    if "." not in kind:
-        _check_with_dlt(kind, options, problems)
+    _check_with_dlt(kind, options, problems)
     bucket, credentials = options.get("bucket_url"), options.get("credentials")
     if bucket is not None and "://" not in str(bucket):
         options["bucket_url"] = str(local_path(bucket, "destination.bucket_url", folder, problems))
@@ -85,12 +89,24 @@ def _table_format(kind: str, given: object, problems: Problems) -> str | None:
     return name
 
 
+def _is_custom_destination(import_path: str) -> bool:
+    from dlt.common.destination.reference import DestinationReference
+
+    try:
+        DestinationReference.find(import_path)
+    except Exception:  # whatever importing someone's module raises
+        return False
+    return True
+
+
 def _check_with_dlt(kind: str, options: dict[str, Any], problems: Problems) -> None:
     """dlt ignores a key that it does not know, so a misspelt one is caught here."""
     import dlt.destinations
     from dlt.common.destination import DestinationCapabilitiesContext
 
     kinds = set(dlt.destinations.__all__) - {"destination", "dummy"}
+    if "." in kind and _is_custom_destination(kind):
+        return
     if kind not in kinds:
         problems.add("destination.type", f"unknown destination `{kind}`; {suggest(kind, kinds)}")
         return

@@ -79,7 +79,7 @@ def _build(given: Mapping[str, Any], file: Path | None, origin: str) -> Config:
     values = Variables(folder / ".env", problems).expand(given)
     for secret in secrets_in(values):
         if not secret.startswith("${") and secret != "postgres":
-            problems.redactor.add(secret)
+            problems.redactor.add(printable(secret))
 
     unknown = [key for key in values if key not in _KEYS]
     for key in unknown:

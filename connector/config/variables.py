@@ -10,7 +10,7 @@ from connector.config.files import read_env
 from connector.config.problems import Problems
 from connector.sources.values import closest
 
-_REFERENCE = re.compile(r"\$\$\{|\$\{\s*([A-Za-z_][\w.-]*)\s*(?::-([^}]*))?\}")
+_REFERENCE = re.compile(r"\$\$\{|\$\{\s*([A-Za-z_][A-Za-z0-9_.-]*)\s*(?::-([^}]*))?\}")
 _UNDECODED = re.compile("[\ud800-\udfff]")
 
 
@@ -37,7 +37,7 @@ class Variables:
     def _expand_text(self, text: str, place: str) -> str:
         if _UNDECODED.search(text):
             self._problems.add(place, "is not valid UTF-8; save the file as UTF-8")
-        if text.startswith("$") and self._value(text[1:]):
+        if re.fullmatch(r"\$[A-Za-z_]\w*", text, re.ASCII) and self._value(text[1:]):
             self._problems.add(place, f"a variable needs braces; write ${{{text[1:]}}}")
         return _REFERENCE.sub(lambda match: self._replace(match, place), text)
 
@@ -57,7 +57,9 @@ class Variables:
         return match[0]
 
     def _value(self, name: str) -> str:
-        return os.environ.get(name, "").strip() or self._from_file.get(name, "").strip()
+        # In an ASCII locale, Python leaves the bytes of UTF-8 undecoded.
+        exported = os.fsencode(os.environ.get(name, "")).decode("utf-8", "surrogateescape")
+        return exported.strip() or self._from_file.get(name, "").strip()
 
     def _why_unset(self, name: str) -> str:
         if name in self._from_file or name in os.environ:

@@ -47,7 +47,8 @@ def moment(value: object) -> float:
     if isinstance(value, datetime):
         return (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
     try:
-        text = value.isoformat() if isinstance(value, date) else value
+        text = value.isoformat() if isinstance(value, date) else str(value).strip()
+        text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text)
         return parse_instant(text, "UTC").timestamp()
     except ValueError:
         raise ValueError(
