@@ -83,5 +83,5 @@ class Problems:
     def _safe(self, line: str) -> str:
         for value, reference in self.references.items():
             quoted = f"{re.escape(repr(value))}|`{re.escape(value)}`(?!\\?)"
-            line = re.sub(quoted, f"in {reference}", line, flags=re.IGNORECASE)
+            line = re.sub(quoted, reference, line, flags=re.IGNORECASE)
         return self.redactor(line).replace("\n", "\\n")

@@ -25,7 +25,7 @@ from connector.records.columns import Record
 from connector.records.privacy import Action
 from connector.sources import timetable
 from connector.sources.api import Api
-from connector.sources.values import Duration, Moment, Password, TableNames, Zone, suggest
+from connector.sources.values import Count, Duration, Moment, Password, TableNames, Zone, suggest
 from connector.streams.stream import Embedded, Stream
 
 # Some columns of a table's live rows. A table that is not loaded has none.
@@ -75,8 +75,8 @@ class SourceSettings(BaseModel):
     sweep_every: Duration = 24 * 3600
     max_wait: Duration = 65 * 60
     timeout: Duration = Field(default=30, gt=0)
-    requests_per_hour: int | None = Field(default=None, gt=0)
-    concurrency: int = Field(default=4, gt=0, le=64)
+    requests_per_hour: Count | None = None
+    concurrency: Count = Field(default=4, le=64)
     hash: TableNames = ()
     drop: TableNames = ()
     hash_key: Password | None = None

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime
 from typing import Annotated
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, SecretStr
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 
 from connector.records.rails_zones import RAILS_ZONES
 from connector.records.timestamps import parse_instant
@@ -92,6 +92,12 @@ def _header_safe(secret: SecretStr) -> SecretStr:
     return secret
 
 
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a whole number")
+    return value
+
+
 def _names(value: object) -> object:
     if isinstance(value, str):
         value = value.split(",")
@@ -100,6 +106,7 @@ def _names(value: object) -> object:
     return value
 
 
+Count = Annotated[int, BeforeValidator(_not_a_flag), Field(gt=0)]
 Duration = Annotated[float, BeforeValidator(duration)]
 Moment = Annotated[float, BeforeValidator(moment)]
 Zone = Annotated[str, AfterValidator(_zone)]
