@@ -1,0 +1,11 @@
+import pytest
+from click.testing import CliRunner
+
+from connector.cli import main
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs `connector` in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *args: CliRunner().invoke(main, args, catch_exceptions=False)
