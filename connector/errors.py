@@ -5,12 +5,13 @@ ConnectorError
 ├── Paused             come back later; progress is saved (exit 3)
 ├── Stopped            the user asked to stop
 ├── DestinationError   the warehouse failed, so the source stops
+├── SourceDown         no request to the API works, so the source stops
 └── SourceError        one stream fails
     ├── BadReply       worth another try
     ├── Unreachable    the tries ran out
     ├── Refused        the server said no, with a status
     ├── Unsupported    the server ignored part of a request, so read another way
-    └── AuthError      the whole source fails
+    └── AuthError      the credentials were refused
 """
 
 
@@ -33,6 +34,10 @@ class Stopped(ConnectorError):
 
 
 class DestinationError(ConnectorError):
+    pass
+
+
+class SourceDown(ConnectorError):
     pass
 
 

@@ -86,7 +86,7 @@ class DuckDbStore(SqlStore):
                     tests.append(f"{self.quoted(one.column)} IN (SELECT value FROM {name})")
                 else:
                     tests.append(self.condition(one))
-            found = connection.execute(
+            found = connection.sql(
                 f"SELECT {', '.join(map(self.quoted, columns))} FROM {self.qualified(table.name)} "
                 f"WHERE {' AND '.join(tests)}"
             ).to_arrow_table()

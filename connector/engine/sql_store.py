@@ -135,7 +135,7 @@ class SqlStore(DltStore):
             (name, f"CREATE OR REPLACE VIEW {names[name]} AS {query}")
             for name, query in create.items()
         ]
-        errors = {}
+        errors: dict[str, str] = {}
         with self.client(writes=True) as client:
             for name, statement in statements:
                 errors.pop(name, None)

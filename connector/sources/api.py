@@ -27,7 +27,9 @@ class Survey:
 class Api(ABC):
     """One run's conversation with one account. Its methods are called from several threads."""
 
+    # How many `read_children` and `fetch` take in one request.
     parents_per_request = 1
+    ids_per_request = 1
 
     def __init__(self, client: Client, concurrency: int) -> None:
         self.client, self.concurrency = client, concurrency

@@ -55,14 +55,21 @@ class Progress(BaseModel):
     sweep_touched: float = 0
     sweep_steps: int = 1  # what the last whole pass took
 
-    # Parents whose lists are to be read again, and parents that were deleted.
+    # A `sync --full` is under way, so the next one goes on with it.
+    in_full: bool = False
+
+    # Parents whose lists are to be read again.
     queue: set[Id] = set()
-    orphans: set[Id] = set()
     # Rows that a finished scan did not see, and that are still to be confirmed and marked.
     suspects: set[Key] = set()
 
     worked: bool = False
     synced_at: float | None = None
+
+    @property
+    def awaits_history(self) -> bool:
+        """Nothing has been read yet, so whatever changes now will be read anyway."""
+        return not self.started or any(scan.untouched for scan in self.history)
 
     def want_history(self, start: float | None, now: float) -> None:
         """Plan whatever loading from `start` still takes."""
@@ -106,9 +113,9 @@ class Ledger(BaseModel):
     format: int = FORMAT
     account: dict[str, str] = {}
     hash_key_check: str | None = None
-    erases: bool = False
-    # By table: how its columns are protected, and whether it has had rows.
+    # By stream: the settings that its rows were stored under.
     tables: dict[str, str] = {}
+    # The tables that have had rows.
     filled: set[str] = set()
     streams: dict[str, Progress] = {}
     backfill: Backfill | None = None
@@ -119,6 +126,8 @@ class Ledger(BaseModel):
     # The `_synced_at` of the last complete load. Later rows come from one that was cut short.
     committed_at: float = 0
     running: Running | None = None
+    # The quota is so small that looking for changes took most of it, so history has a turn.
+    history_first: bool = False
 
     def of(self, stream: str) -> Progress:
         if stream not in self.streams:

@@ -70,6 +70,8 @@ class Step:
     sideloads: dict[str, list[Record]] = field(default_factory=dict)
     # Parents whose list could not be read.
     failures: dict[Id, SourceError] = field(default_factory=dict)
+    # Parents that have no list because they no longer exist.
+    gone: list[Id] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

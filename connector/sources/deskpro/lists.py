@@ -36,6 +36,7 @@ class Ask:
 
 class Lists(Api, ABC):
     parents_per_request = batch.SIZE
+    ids_per_request = PAGE
 
     def __init__(self, client: Client, concurrency: int) -> None:
         super().__init__(client, concurrency)

@@ -27,6 +27,8 @@ class Content:
 
 
 class SiteStacker(Paging):
+    ids_per_request = PAGE // 2
+
     def __init__(
         self, client: Client, concurrency: int, zone: str | None, content: Content
     ) -> None:

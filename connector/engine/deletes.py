@@ -1,0 +1,148 @@
+"""Decides what became of the rows that a complete, healthy pass did not see."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from connector.engine.context import Run
+from connector.engine.feed import within
+from connector.engine.keys import as_rows, as_tuples, matching, near, without
+from connector.engine.lists import by_id, new_scan
+from connector.engine.scanner import Scanner
+from connector.engine.store import DELETED_AT, EXPIRED_AT, Store, Table, Where, live
+from connector.engine.sweep import is_swept
+from connector.engine.tables import Target
+from connector.engine.writing import follow_deletes, mark
+from connector.errors import SourceError
+from connector.streams.stream import Embedded
+
+# More than this share of a table, and more than this many rows, is too much to believe.
+MASS_SHARE, MASS_ROWS = 0.3, 10
+# So is all of a table that has at least this many.
+ALL_ROWS = 5
+
+
+def settle_deletes(scanner: Scanner, targets: Sequence[Target]) -> None:
+    run = scanner.run
+    for target in targets:
+        progress = run.progress(target)
+        if not progress.suspects or target not in run.healthy():
+            continue
+        with run.stage.reading():
+            suspects = _expire(run, target, _still_suspect(run, target))
+            progress.suspects = as_tuples(suspects, target.table.key)
+            too_many = _too_many(run, target, suspects.num_rows)
+        if too_many and run.job.writes and not run.job.allow_mass_delete:
+            _refuse(run, target, too_many)
+        elif too_many and not run.job.writes:
+            _mark(run, target, progress.suspects.copy())
+        else:
+            _confirm_and_mark(scanner, target)
+
+
+def mark_orphans(run: Run) -> None:
+    """Children that were not being loaded at the time when their parent was deleted."""
+    with run.stage.reading():
+        for target in run.healthy():
+            if target.children:
+                table = target.table
+                deleted = run.stage.select(table, table.key, Where(DELETED_AT, "is not null"))
+                follow_deletes(run, target, deleted)
+
+
+def erase(store: Store, targets: Sequence[Target]) -> None:
+    """Rows are marked first and removed here, so an erasure that is cut short is finished later."""
+    deleted = Where(DELETED_AT, "is not null")
+    with store.reading():
+        marked = {
+            target: store.select(target.table, target.table.key, deleted) for target in targets
+        }
+        # A history table holds versions also after it has been taken out of the settings.
+        named = {f"{t.table.name}_history": t for t in targets if marked[t].num_rows}
+        histories = store.existing(list(named)) if named else {}
+    for name, target in named.items():
+        key = target.table.key
+        if name in histories:
+            history = target.history or Table(name, key, target.table.columns)
+            for group in (
+                marked[target].group_by(key[:-1]).aggregate([(key[-1], "list")]).to_pylist()
+            ):
+                outer = [Where(column, "in", [group[column]]) for column in key[:-1]]
+                store.delete(history, *outer, Where(key[-1], "in", group[f"{key[-1]}_list"]))
+        store.delete(target.table, deleted)
+
+
+def _still_suspect(run: Run, target: Target) -> pa.Table:
+    table, column = target.table, target.stream.parent_column
+    keys = as_rows(run.progress(target).suspects, table)
+    columns = list({*table.key, column or table.key[0], target.stream.created or table.key[0]})
+    rows = run.stage.select(table, columns, near(keys, table.key), *live(table))
+    rows = matching(rows, keys, table.key)
+    if target.parent is None or column is None:
+        return rows
+    # The children of a parent that has expired, or that was not asked for, are not missing.
+    parents = target.parent.table
+    asked = within(target.parent, run.window) if run.api.reads_apart(target.stream) else []
+    wanted = Where(parents.key[0], "in", pc.unique(rows[column]).drop_null())
+    served = run.stage.select(parents, parents.key[:1], wanted, *live(parents), *asked)
+    return rows.filter(pc.is_in(rows[column], served[0].combine_chunks()))
+
+
+def _expire(run: Run, target: Target, suspects: pa.Table) -> pa.Table:
+    """Marks those that are older than the oldest row still served, and returns the others."""
+    table, created = target.table, target.stream.created
+    if not target.stream.expires or created is None or not suspects.num_rows:
+        return suspects
+    stored = run.stage.select(table, [*table.key, created], *live(table))
+    oldest = pc.min(without(stored, suspects, table.key)[created])
+    if not oldest.is_valid:
+        return suspects
+    expired = suspects.filter(pc.field(created) < oldest)
+    mark(run, target, expired, EXPIRED_AT)
+    return without(suspects, expired, table.key)
+
+
+def _too_many(run: Run, target: Target, count: int) -> str | None:
+    # An embedded row's own parent has said that it is gone.
+    vouched = isinstance(target.stream.read, Embedded) and not run.api.reads_apart(target.stream)
+    if count < ALL_ROWS or vouched:
+        return None
+    total = run.stage.count(target.table, *live(target.table))
+    mass = count == total or (count > MASS_ROWS and count > MASS_SHARE * total)
+    return f"{count:,} of its {total:,} rows" if mass else None
+
+
+def _refuse(run: Run, target: Target, share: str) -> None:
+    progress = run.progress(target)
+    progress.suspects = set()
+    if is_swept(target):
+        progress.sweep = new_scan(run, target, forced=True)
+    run.fail(
+        target,
+        SourceError(
+            f"{share} seem to have vanished, so none was marked deleted. If the key has lost a "
+            "permission, give it back; if they really are gone, run again with --allow-mass-delete"
+        ),
+    )
+
+
+def _confirm_and_mark(scanner: Scanner, target: Target) -> None:
+    """A record that can still be fetched by id is no longer a suspect."""
+    run = scanner.run
+    progress = run.progress(target)
+    if target.parent is not None or len(target.table.key) > 1:
+        _mark(run, target, progress.suspects.copy())
+        return
+    task = by_id(run, target, [key for (key,) in progress.suspects], finds_deletes=False)
+    try:
+        scanner.read([task])
+    finally:
+        unasked = {(key,) for cursor in task.scan.todo for key in cursor["ids"]}
+        _mark(run, target, progress.suspects - unasked)
+
+
+def _mark(run: Run, target: Target, keys: set[tuple[int | str, ...]]) -> None:
+    with run.stage.reading():
+        mark(run, target, as_rows(keys, target.table))
+    run.progress(target).suspects -= keys

@@ -1,0 +1,119 @@
+"""Before any reading: whose data the schema holds, and whether its tables match the ledger."""
+
+from connector.engine import run_log
+from connector.engine.context import Run
+from connector.engine.store import Table
+from connector.engine.tables import Target
+from connector.engine.writing import finish_torn_load
+from connector.errors import ConfigError
+from connector.records.privacy import keyed_hash
+from connector.sources.settings import SourceSettings
+from connector.streams.ledger import Ledger, Progress
+from connector.streams.stream import Embedded, PerParent
+
+
+def check_settings(ledger: Ledger, settings: SourceSettings, source: str) -> None:
+    """Needs no request, so credentials are not sent before it has passed."""
+    known, site = ledger.account, _place(settings, settings.url)
+    if known and known["flavour"] != settings.flavour:
+        raise _not_theirs(source, f"{known['flavour']}, not of {settings.flavour}")
+    if known and known["site"] not in (site, _place(settings, settings.moved_from or settings.url)):
+        hint = f'If the same account has moved, add moved_from = "{known["site"]}"'
+        raise _not_theirs(source, f"{known['site']}, not of {site}", hint)
+    if settings.hash and settings.hash_key:
+        check = keyed_hash(settings.hash_key.get_secret_value(), "hash_key")[:8]
+        if ledger.hash_key_check not in (None, check):
+            raise ConfigError(
+                f"sources.{source}.hash_key: differs from the key that the stored hashes were made "
+                "with. Put that key back, or drop the schema to load everything with the new one"
+            )
+        ledger.hash_key_check = check
+
+
+def check_account(ledger: Ledger, settings: SourceSettings, source: str, found: str | None) -> None:
+    known = ledger.account.get("id")
+    if known and found and known != found:
+        raise _not_theirs(source, f"account {known}, and these credentials are for account {found}")
+    ledger.account = {"flavour": settings.flavour, "site": _place(settings, settings.url)}
+    if account := found or known:
+        ledger.account["id"] = account
+
+
+def _place(settings: SourceSettings, url: str) -> str:
+    try:
+        return settings.site(url).partition("://")[2].lower()
+    except ValueError:
+        raise ConfigError("moved_from: not a valid address; give the old `url`") from None
+
+
+def _not_theirs(source: str, whose: str, hint: str = "") -> ConfigError:
+    return ConfigError(
+        f"the schema `{source}` holds the data of {whose}. Another account needs a source with "
+        f"another name. {hint}".strip()
+    )
+
+
+def prepare_tables(run: Run) -> None:
+    """Make every table, and start a stream again if its rows are not what the ledger says."""
+    stage, store, ledger = run.stage, run.stage.store, run.ledger
+    tables = [run_log.RUNS, *(table for target in run.targets.values() for table in target.tables)]
+    with store.reading():
+        existing = store.existing([table.name for table in tables])
+        filled = store.filled([table for table in tables if table.name in existing])
+    for target in run.targets.values():
+        _check_types(run, target, existing.get(target.table.name, {}))
+    lacking = [t for t in tables if not existing.get(t.name, {}).keys() >= t.columns.keys()]
+    stage.empty = {table.name for table in tables} - filled
+    if not store.readable:
+        # Such a store makes a table with its first rows, and cannot be asked what it has lost.
+        lacking, filled = [t for t in lacking if not ledger.tables], ledger.filled
+    if not run.job.writes:
+        stage.empty |= {table.name for table in lacking}
+    elif lacking:
+        store.create(lacking)
+    for name in ledger.streams.keys() - run.targets.keys():
+        # It will not hear of its parent's changes, so it starts again if it comes back.
+        stream = run.settings.catalogue.by_name.get(name)
+        if stream is None or stream.parent:
+            del ledger.streams[name]
+            ledger.tables.pop(name, None)
+    for target in run.targets.values():
+        if _is_behind(ledger, target, lacking, filled):
+            _start_again(run, target)
+        ledger.tables[target.name] = target.signature
+    ledger.filled -= stage.empty if store.readable else set()
+    if run.job.writes:
+        with stage.reading():
+            for target in run.targets.values():
+                if (target.children or target.history) and run.progress(target).started:
+                    finish_torn_load(run, target)
+
+
+def _is_behind(ledger: Ledger, target: Target, lacking: list[Table], filled: set[str]) -> bool:
+    return ledger.tables.get(target.name) != target.signature or any(
+        table in lacking or (table.name in ledger.filled and table.name not in filled)
+        for table in target.tables
+    )
+
+
+def _start_again(run: Run, target: Target) -> None:
+    read, readable = target.stream.read, run.stage.store.readable
+    by_queue = isinstance(read, PerParent) and not readable
+    worked = run.progress(target).worked
+    run.ledger.streams[target.name] = Progress(worked=worked, started=by_queue)
+    if target.parent is not None and (by_queue or isinstance(read, Embedded)):
+        _start_again(run, target.parent)
+
+
+def _check_types(run: Run, target: Target, stored: dict[str, str]) -> None:
+    table = target.table
+    for name, column in table.columns.items():
+        hashed = f"{target.name}.{name}" in run.settings.hash
+        was_hashed = column.kind not in ("text", "json") and stored.get(name) == "text"
+        if (hashed and stored.get(name, "text") != "text") or (
+            was_hashed and run.stage.store.dialect in ("duckdb", "postgres")
+        ):
+            raise ConfigError(
+                f"hash: `{table.name}.{name}` is stored as {stored[name]}, and a change of `hash` "
+                "would change its type. Drop that table, and the next sync loads it again"
+            )
