@@ -24,7 +24,7 @@ def config(oncall, tmp_path):
 
 def stored_alerts(config):
     with connector.connect(config) as warehouse:
-        return warehouse.sql("SELECT count(*) FROM oncall.alerts").fetchone()[0]
+        return warehouse.execute("SELECT count(*) FROM oncall.alerts").fetchone()[0]
 
 
 def test_the_exports_are_these_and_no_module_shadows_one():

@@ -60,6 +60,7 @@ class Intake:
         run = self.run
         run.ledger.quirks = dict(run.api.quirks)
         run.ledger.spent = run.api.client.limiter.spent()
+        run.ledger.quota = run.api.client.limiter.announced or run.ledger.quota
         run.stage.commit()
         self._unsaved, self._saved_at = False, run.runtime.clock.now()
 

@@ -123,6 +123,7 @@ class Ledger(BaseModel):
     quirks: dict[str, Any] = {}
     views: dict[str, str] = {}
     spent: list[list[int]] = []
+    quota: int | None = None  # as the server last announced it
     # The `_synced_at` of the last complete load. Later rows come from one that was cut short.
     committed_at: float = 0
     running: Running | None = None

@@ -31,7 +31,7 @@ def test_the_demo_replaces_its_last_run_and_ends_in_a_query_result(cli):
     assert not list(Path("state/demo").glob("kept-*"))
     with connector.connect("state/demo/connector.toml") as warehouse:
         for table in ("support.tickets", "oncall.alerts", "giving.contributions"):
-            assert warehouse.sql(f"SELECT count(*) FROM {table}").fetchone()[0] > 100
+            assert warehouse.execute(f"SELECT count(*) FROM {table}").fetchone()[0] > 100
 
 
 @pytest.mark.parametrize("name", ["warehouse.duckdb", "connector.toml"])

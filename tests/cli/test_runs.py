@@ -26,7 +26,7 @@ def configure(fake, **changes):
 
 def stored_alerts():
     with connector.connect("connector.toml") as warehouse:
-        return warehouse.sql("SELECT count(*) FROM oncall.alerts").fetchone()[0]
+        return warehouse.execute("SELECT count(*) FROM oncall.alerts").fetchone()[0]
 
 
 def test_sync_then_verify_then_repair(cli, oncall):
@@ -87,7 +87,7 @@ def test_sigterm_saves_what_was_read(cli, oncall):
         watchdog.cancel()
     report = json.loads(out)
     assert report["sources"][0]["outcome"] == "stopped"
-    assert process.returncode == report["exit_code"] != 0
+    assert process.returncode == report["exit_code"] == 3
     assert b"Traceback" not in err
     assert stored_alerts() == 100
 
