@@ -82,6 +82,7 @@ def _sync_twice(terminal: Terminal, folder: Path, stop: threading.Event) -> None
     }
     with ExitStack() as serving:
         sources = {name: serving.enter_context(fake).settings() for name, fake in fakes.items()}
+        sources["oncall"]["timezone"] = "America/Denver"  # where its office hours are
         config = terminal.load_config(demo_folder.write_config(folder, sources))
         _sync(terminal, config, stop, "1. The first sync loads the history.")
         for fake in fakes.values():
