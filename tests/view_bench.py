@@ -1,7 +1,9 @@
-"""A real database filled by hand, for cases that the sandbox's data does not have."""
+"""Two ways to look at views: after a real sync, and over rows that a test writes by hand."""
 
 import json
-from contextlib import closing, nullcontext
+import statistics
+from collections import defaultdict
+from contextlib import ExitStack, closing, nullcontext
 from datetime import datetime
 
 import duckdb
@@ -9,6 +11,7 @@ import psycopg2
 import pyarrow as pa
 import pytest
 
+import connector
 from connector.config import load
 from connector.engine.store import DELETED_AT, EXPIRED_AT, Table
 from connector.engine.views import refresh_views
@@ -133,3 +136,53 @@ def bench(request):
         connection.autocommit = True
     with closing(connection):
         yield Bench(connection.cursor(), request.param)
+
+
+@pytest.fixture(params=["duckdb", "postgres"])
+def synced(request, tmp_path):
+    """Syncs a serving sandbox, and gives a function that reads a view into a dict by a key."""
+    file, config = tmp_path / "first.duckdb", {"state_dir": str(tmp_path / "state")}
+    if request.param == "duckdb":
+        config["destination"] = {"type": "duckdb", "path": str(file)}
+    else:
+        url = request.getfixturevalue("postgres_url")
+        config["destination"] = {"type": "postgres", "credentials": url}
+
+    def sync(fake, **options):
+        report = connector.sync(config | {"sources": {"seen": fake.settings() | options}})
+        assert report.ok, report
+        if request.param == "duckdb":
+            moved = file.rename(tmp_path / "renamed.duckdb")
+            cursor, schema = stack.enter_context(duckdb.connect()), "other.seen"
+            cursor.execute(f"ATTACH '{moved}' AS other (READ_ONLY)")
+        else:
+            cursor, schema = stack.enter_context(closing(psycopg2.connect(url))).cursor(), "seen"
+        cursor.execute(f"SET TIME ZONE '{SESSION_ZONE}'")
+
+        def read(view, key, columns):
+            rows = fetch(cursor, f"SELECT {key}, {columns} FROM {schema}.{view}")
+            size = key.count(",") + 1
+            values = (tuple(row.values()) for row in rows)
+            found = {row[:size] if size > 1 else row[0]: row[size:] for row in values}
+            assert len(found) == len(rows) > 0
+            return found
+
+        return read
+
+    with ExitStack() as stack:
+        yield sync
+
+
+def grouped(items, key):
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups
+
+
+def percentile(values, share):
+    """Interpolated, and of the values that are not None."""
+    known = [value for value in values if value is not None]
+    if len(known) < 2:
+        return known[0] if known else None
+    return pytest.approx(statistics.quantiles(known, n=100, method="inclusive")[share - 1])

@@ -24,7 +24,7 @@ def _():
 
 @app.cell
 def _(picker):
-    source = shared.Source(picker.value)
+    source = shared.Source(picker.value, ["ticket_metrics", "daily_backlog"])
     source.require("ticket_metrics", "`tickets`")
     _all = source.row("""
         SELECT min(created_date) AS first, max(created_date) AS last,
@@ -86,7 +86,7 @@ def _(ask):
         alt.Chart(backlog)
         .mark_area(color=BLUE, opacity=0.25, line={"color": BLUE})
         .encode(
-            x=alt.X("day:T", title=None),
+            x=alt.X("day:T", title=None).axis(format="%-d %b %Y", tickCount=7),
             y=alt.Y("tickets:Q", title="Tickets").axis(tickMinStep=1),
             tooltip=["day:T", "tickets:Q"],
         ),
@@ -104,9 +104,10 @@ def _(ask):
             SELECT team, count(seconds_to_first_reply) AS tickets,
                 median(seconds_to_first_reply) / 3600 AS "Median",
                 quantile_cont(seconds_to_first_reply, 0.9) / 3600 AS "90th percentile"
-            FROM chosen GROUP BY team
+            FROM chosen GROUP BY team HAVING tickets >= 5
         ) UNPIVOT (hours FOR measure IN ("Median", "90th percentile"))
     """)
+    shared.stop_if(not len(by_team), "Too few tickets were answered to compare the teams.")
     _bars = alt.Chart(by_team).encode(
         x=alt.X("hours:Q", title="Hours"),
         y=alt.Y("team:N", title=None, sort=alt.EncodingSortField("hours", op="min")),
@@ -117,7 +118,7 @@ def _(ask):
         _bars.mark_bar().encode(color=colours("measure", {"Median": BLUE, "90th percentile": GREY}))
         + _bars.mark_text(align="left", dx=4).encode(text="hours:Q"),
         "Time to first reply by team",
-        "Nights and weekends count; unanswered tickets are left out",
+        "Nights and weekends count. Teams with five or more answered tickets",
         height=max(80, 22 * len(by_team)),
     )
     return
@@ -127,12 +128,12 @@ def _(ask):
 def _(ask):
     by_week = ask("""
         SELECT date_trunc('week', created_date)::DATE AS week, count(*) AS tickets,
-            if(sla_result = 'fail', 'Failed an SLA', 'Failed none') AS result
+            if(sla_result = 'fail', 'SLA failed', 'No SLA failed') AS result
         FROM chosen GROUP BY ALL
     """)
     panel(
-        shared.weekly_bars(by_week, "tickets").encode(
-            color=colours("result", {"Failed none": BLUE, "Failed an SLA": ORANGE})
+        shared.weekly_bars(
+            by_week, "tickets", "result", {"No SLA failed": BLUE, "SLA failed": ORANGE}
         ),
         "Tickets opened per week",
     )

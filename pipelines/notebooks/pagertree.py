@@ -24,7 +24,7 @@ def _():
 
 @app.cell
 def _(picker):
-    source = shared.Source(picker.value)
+    source = shared.Source(picker.value, ["team_alerts", "daily_on_call"])
     source.require("team_alerts", "`alerts` and `teams`")
     _all = source.row("""
         SELECT min(created_date) AS first, max(created_date) AS last,
@@ -85,6 +85,7 @@ def _(ask):
             FROM chosen GROUP BY team
         ) UNPIVOT (minutes FOR measure IN ("Median", "90th percentile"))
     """)
+    shared.stop_if(not len(by_team), "None of these alerts was acknowledged.")
     _bars = alt.Chart(by_team).encode(
         x=alt.X("minutes:Q", title="Minutes"),
         y=alt.Y("team:N", title=None, sort=alt.EncodingSortField("minutes", op="min")),
@@ -102,18 +103,18 @@ def _(ask):
 
 
 @app.cell
-def _(ask):
+def _(ask, source):
     by_week = ask("""
         SELECT date_trunc('week', created_date)::DATE AS week, count(*) AS alerts,
             if(is_out_of_hours, 'Out of hours', 'Office hours') AS raised
         FROM chosen_alerts GROUP BY ALL
     """)
     panel(
-        shared.weekly_bars(by_week, "alerts").encode(
-            color=colours("raised", {"Office hours": BLUE, "Out of hours": ORANGE})
+        shared.weekly_bars(
+            by_week, "alerts", "raised", {"Office hours": BLUE, "Out of hours": ORANGE}
         ),
         "Alerts per week",
-        "Office hours are 09:00 to 17:00 on weekdays, in the source's timezone (UTC if unset)",
+        f"Office hours are 09:00 to 17:00 on weekdays, {source.timezone} time",
     )
     return
 
@@ -149,7 +150,7 @@ def _(ask):
 
 
 @app.cell
-def _(ask):
+def _(ask, source):
     by_hour = ask("""
         SELECT strftime(created_date, '%a') AS day, created_hour AS hour, count(*) AS alerts
         FROM chosen_alerts GROUP BY ALL
@@ -164,7 +165,7 @@ def _(ask):
             tooltip=["day:O", "hour:O", "alerts:Q"],
         ),
         "When alerts arrive",
-        "In the source's timezone (UTC if unset)",
+        f"Alerts per hour of the week, {source.timezone} time",
     )
     return
 

@@ -16,7 +16,7 @@ _HOST, _USUAL_PORT = "127.0.0.1", 2718
 
 def main() -> None:
     os.environ["CONNECTOR_NOTEBOOK_LINKS"] = "1"
-    os.environ["MARIMO_SKIP_UPDATE_CHECK"] = "1"
+    os.environ["MARIMO_SERVER_SKIP_UPDATE_CHECK"] = "1"
     pages = marimo.create_asgi_app(quiet=True, include_code=True)
     for name, (address, _) in PAGES.items():
         notebook = Path(__file__).with_name(f"{name}.py")

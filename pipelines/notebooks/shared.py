@@ -2,10 +2,12 @@
 
 import os
 from datetime import date
+from html import escape
 from pathlib import Path
 from typing import Any
 
 import altair as alt
+import duckdb
 import marimo as mo
 import pyarrow as pa
 
@@ -15,6 +17,7 @@ from connector.errors import ConnectorError
 
 _DEMO = Path(__file__).resolve().parents[2] / "state" / "demo" / "connector.toml"
 BLUE, ORANGE, GREY = "#3274a1", "#e1812c", "#b5bdc6"
+_MUTED = "#66707a"
 WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 # Each notebook's address under serve.py, and its title.
 PAGES = {
@@ -35,9 +38,15 @@ def stop_if(condition: object, message: str) -> None:
 
 def heading(vendor: str) -> mo.Html:
     title = mo.md(f"# {PAGES[vendor][1]}")
+    if config() == _DEMO:
+        title = mo.hstack([title, _aside("Made-up demo data")], justify="start", align="center")
     if not os.environ.get("CONNECTOR_NOTEBOOK_LINKS"):
         return title
     return mo.hstack([title, mo.nav_menu(dict(PAGES.values()))], align="center")
+
+
+def _aside(text: str) -> mo.Html:
+    return mo.Html(f'<span style="color: {_MUTED}; font-size: 12px">{escape(text)}</span>')
 
 
 def source_picker(vendor: str) -> mo.ui.dropdown:
@@ -56,27 +65,34 @@ def source_picker(vendor: str) -> mo.ui.dropdown:
 
 
 class Source:
-    """Connects for each query, so that a page left open holds nothing."""
+    """A copy of some views in memory. Filters are quick, and a page left open holds nothing."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
-        listing = "SELECT table_name FROM information_schema.tables WHERE table_schema = ?"
+    def __init__(self, name: str, views: list[str]) -> None:
+        self.name, self.timezone = name, load(config()).sources[name].timezone or "UTC"
+        listing = f"SELECT table_name FROM information_schema.tables WHERE table_schema = '{name}'"
         try:
             with connector.connect(config()) as warehouse:
-                self._views = {row[0] for row in warehouse.execute(listing, [name]).fetchall()}
+                present = {row[0] for row in warehouse.sql(listing).fetchall()}
+                self._views = {
+                    view: warehouse.sql(f'SELECT * FROM "{name}".{view}').to_arrow_table()
+                    for view in present.intersection(views)
+                }
         except ConnectorError as error:
             stop_if(True, f"The warehouse cannot be read:\n\n```text\n{error}\n```")
 
     def require(self, view: str, streams: str) -> None:
         stop_if(
             view not in self._views,
-            f"`{self.name}.{view}` is not there yet. Run `connector sync` with {streams} selected.",
+            f"This needs the view `{self.name}.{view}`. `connector sync` makes it in a SQL "
+            f"warehouse, for a source whose streams include {streams}.",
         )
 
     def query(self, sql: str, **values: Any) -> pa.Table:
-        with connector.connect(config()) as warehouse:
-            warehouse.execute(f'USE "{self.name}"')
-            return warehouse.execute(sql, values).to_arrow_table()
+        """In DuckDB's dialect, whatever the warehouse."""
+        with duckdb.connect() as memory:
+            for view, rows in self._views.items():
+                memory.register(view, rows)
+            return memory.sql(sql, params=values).to_arrow_table()
 
     def row(self, sql: str, **values: Any) -> dict[str, Any]:
         return self.query(sql, **values).to_pylist()[0]
@@ -102,27 +118,33 @@ def panel(chart: alt.Chart, title: str, subtitle: str = "", height: int = 220) -
             title=alt.Title(title, subtitle=subtitle, anchor="start", frame="bounds", offset=12),
             width="container",
             height=height,
+            padding={"top": 20, "bottom": 12, "left": 4, "right": 4},
         )
-        .configure_title(fontSize=16, subtitleFontSize=12, subtitleColor="#66707a")
+        .configure_title(fontSize=16, subtitleFontSize=12, subtitleColor=_MUTED)
         .configure_axis(labelFontSize=12, titleFontSize=12, titleFontWeight="normal")
-        .configure_legend(orient="bottom", title=None, labelFontSize=12)
+        .configure_axisQuantitative(tickCount=6, gridColor="#e8ebee")
+        .configure_axisTemporal(grid=False)
+        .configure_legend(orient="top", title=None, labelFontSize=12)
         .configure_view(stroke=None)
     )
 
 
-def weekly_bars(rows: pa.Table, count: str) -> alt.Chart:
+def weekly_bars(rows: pa.Table, count: str, field: str, by_value: dict[str, str]) -> alt.Chart:
     """Stacked bars of a count, from rows whose `week` is a Monday."""
     return (
         alt.Chart(rows)
         .transform_calculate(until="timeOffset('day', datum.week, 6)")
-        .transform_stack(stack=count, groupby=["week"], as_=["below", "above"])
+        .transform_stack(
+            stack=count, groupby=["week"], as_=["below", "above"], sort=[alt.SortField(field)]
+        )
         .mark_rect()
         .encode(
-            x=alt.X("week:T", title=None).axis(grid=False),
+            x=alt.X("week:T", title=None).axis(format="%-d %b %Y", tickCount=7),
             x2="until:T",
             y=alt.Y("above:Q", title=count.capitalize()).axis(tickMinStep=1),
             y2="below:Q",
-            tooltip=[alt.Tooltip("week:T", title="week of"), f"{count}:Q"],
+            color=colours(field, by_value),
+            tooltip=[alt.Tooltip("week:T", title="week of"), f"{field}:N", f"{count}:Q"],
         )
     )
 
@@ -132,8 +154,9 @@ def height_for(rows: pa.Table, label: str) -> int:
 
 
 def table(rows: pa.Table, title: str, subtitle: str) -> mo.Html:
+    caption = mo.Html(f"<b>{escape(title)}</b><br>{_aside(subtitle).text}")
     shown = mo.ui.table(rows, selection=None, show_column_summaries=False, show_data_types=False)
-    return mo.vstack([mo.md(f"### {title}\n{subtitle}"), shown if len(rows) else mo.md("_None._")])
+    return mo.vstack([caption, shown if len(rows) else mo.md("_None._")]).style(padding_top="20px")
 
 
 def colours(field: str, by_value: dict[str, str]) -> alt.Color:

@@ -24,7 +24,10 @@ def _():
 
 @app.cell
 def _(picker):
-    source = shared.Source(picker.value)
+    source = shared.Source(
+        picker.value,
+        ["gifts", "campaign_progress", "donor_retention", "donor_summary", "recurring_revenue"],
+    )
     source.require("gifts", "`contributions`")
     _all = source.row("""
         SELECT min(date_received) AS first, max(date_received) AS last,
@@ -114,9 +117,10 @@ def _(ask, currency, source):
     source.require("campaign_progress", "`campaigns`")
     goals = ask(
         """
-        SELECT campaign_name AS campaign, amount::DOUBLE AS raised, goal_amount::DOUBLE AS goal,
-            share_of_goal, if(share_of_goal >= 1, 'Goal met', 'Short of goal') AS standing
-        FROM matching
+        SELECT coalesce(campaign_name, 'Campaign ' || campaign_id) AS campaign,
+            amount::DOUBLE AS raised, goal_amount::DOUBLE AS goal, share_of_goal,
+            if(share_of_goal >= 1, 'Goal met', 'Short of goal') AS standing
+        FROM matching ORDER BY share_of_goal DESC
         """,
         "campaign_progress",
     )
@@ -126,7 +130,7 @@ def _(ask, currency, source):
         y=alt.Y(
             "campaign:N",
             title=None,
-            sort=alt.EncodingSortField("share_of_goal", order="descending"),
+            sort=goals["campaign"].to_pylist(),
         ),
         tooltip=["campaign:N", *(alt.Tooltip(f"{n}:Q", format=",.2f") for n in ("raised", "goal"))],
     )
