@@ -38,8 +38,7 @@ def source_assets(config: Config, name: str) -> dg.AssetsDefinition:
                 counts = stream.model_dump(include={"rows_read", "rows_written", "rows_deleted"})
                 yield dg.MaterializeResult(asset_key=[name, stream.stream], metadata=counts)
         if report.exit_code:
-            failed = [f"{s.stream}: {s.error}" for s in report.streams if s.outcome == "failed"]
-            raise dg.Failure(report.error or "; ".join(failed))
+            raise dg.Failure(report.error)
 
     return assets
 

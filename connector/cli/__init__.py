@@ -6,7 +6,7 @@ A command imports what it needs inside its function, which keeps `--help` quick.
 
 import click
 
-from connector.cli import demo, init, runs, streams
+from connector.cli import check, demo, init, runs, schedule, status, streams
 from connector.cli.group import Commands
 from connector.version import __version__
 
@@ -26,7 +26,10 @@ def main() -> None:
 
 main.add_command(demo.demo)
 main.add_command(init.init)
+main.add_command(check.check)
 main.add_command(streams.streams)
 main.add_command(runs.sync)
 main.add_command(runs.backfill)
 main.add_command(runs.verify)
+main.add_command(schedule.schedule)
+main.add_command(status.status)

@@ -74,6 +74,7 @@ def _run(
     from connector.cli.progress import progress
     from connector.cli.summary import say_report
     from connector.engine.runtime import Runtime
+    from connector.scheduler.alerts import notify_of
     from connector.sources.values import chosen_names
 
     config = terminal.load_config(config_file)
@@ -84,6 +85,8 @@ def _run(
         with progress(terminal) as watch:
             runtime = Runtime(stop=stop, watch=watch)
             report = getattr(run, command)(config, runtime=runtime, **choices)
+    if command == "sync":
+        notify_of(config, report, whole=not choices["streams"])
     if as_json:
         terminal.say_json(report)
     else:

@@ -140,7 +140,9 @@ def _postgres_credentials(config: "Config") -> Any:
     from dlt.destinations import postgres
 
     try:
-        return postgres(**config.destination.options).configuration(None).credentials
+        factory = postgres(**config.destination.options)
+        unnamed = factory.spec()._bind_dataset_name("lock")
+        return factory.configuration(unnamed).credentials
     except (ConfigurationException, ValueError, TypeError):
         raise ConfigError(
             "destination: credentials are missing or unreadable; write them like "

@@ -21,7 +21,6 @@ log = logging.getLogger("connector")
 
 # Without `notify.max_age`, a scheduled source is stale once it has missed this many runs.
 MISSED_RUNS = 3
-_STREAMS_NAMED = 5
 
 
 class _Health(BaseModel):
@@ -45,7 +44,7 @@ class Alerts:
         """A run of only some streams can show a failure, but not a recovery."""
         with self._health(report.source) as health:
             if report.outcome == "failed":
-                health.failure = self._redact(failure_of(report))
+                health.failure = self._redact(report.error or "failed")
             elif report.outcome == "paused":
                 health.pause = self._redact(report.error or "paused")
             elif report.outcome == "ok" and whole:
@@ -123,13 +122,6 @@ def _message(name: str, health: _Health, new: set[str]) -> tuple[str, str, str]:
     if "failing" in new:
         return "failure", f"connector: {name} failed", body
     return "warning", f"connector: {name} is stale", body
-
-
-def failure_of(report: SourceReport) -> str:
-    streams = [f"{s.stream}: {s.error}" for s in report.streams if s.outcome == "failed"]
-    if len(streams) > _STREAMS_NAMED:
-        streams[_STREAMS_NAMED:] = [f"and {len(streams) - _STREAMS_NAMED} more streams"]
-    return report.error or "; ".join(streams) or "the run failed"
 
 
 def notify_of(config: Config, report: Report, *, whole: bool) -> None:

@@ -16,7 +16,7 @@ from connector.engine.report import SourceReport
 from connector.engine.status_report import Status
 from connector.errors import ConfigError, Stopped
 from connector.scheduler import channels
-from connector.scheduler.alerts import Alerts, failure_of
+from connector.scheduler.alerts import Alerts
 from connector.scheduler.processes import Crashed, run_child
 from connector.sources.timetable import Timetable, parse
 
@@ -160,7 +160,7 @@ class Service:
 
 def _summary(report: SourceReport) -> str:
     if report.outcome == "failed":
-        return f"failed: {failure_of(report)}"
+        return f"failed: {report.error}"
     rows = sum(stream.rows_written for stream in report.streams)
     why = f" ({report.error})" if report.error else ""
     return f"{report.outcome}{why}, {rows:,} rows written in {report.requests:,} requests"

@@ -1,0 +1,130 @@
+"""A dlt resource for each stream. Those that are extracted together share one run."""
+
+import logging
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import dlt
+import pyarrow as pa
+from dlt.common.exceptions import DltException
+from dlt.sources import DltResource
+
+from connector.dlt_sources.spool import Spool
+from connector.dlt_sources.state import LedgerState
+from connector.engine.hints import column_hints
+from connector.engine.job import Job
+from connector.engine.report import SourceReport
+from connector.engine.runtime import Runtime
+from connector.engine.source_run import run_source
+from connector.engine.store import SYNCED_AT, Table
+from connector.engine.tables import targets_for
+from connector.errors import ConfigError, Paused, SourceError
+from connector.sources.settings import SourceSettings
+
+log = logging.getLogger("connector")
+
+
+def resources_for(settings: SourceSettings) -> list[DltResource]:
+    runs = _Runs(settings)
+
+    def resource(table: Table) -> DltResource:
+        def rows() -> Iterator[pa.Table]:
+            yield from runs.serving(table.name).rows(table)
+
+        columns = column_hints(table)
+        # A record that changes during a run is in it twice.
+        columns[SYNCED_AT]["dedup_sort"] = "desc"
+        return dlt.resource(
+            rows,
+            name=table.name,
+            columns=columns,
+            primary_key=table.key,
+            write_disposition="merge",
+            section=settings.type,
+        )()
+
+    return [resource(t.table) for t in targets_for(settings).values() if not t.hidden]
+
+
+class _Runs:
+    def __init__(self, settings: SourceSettings) -> None:
+        self._settings, self._lock = settings, threading.Lock()
+        self._shared: _Run | None = None
+        self._load_id: str | None = None
+
+    def serving(self, stream: str) -> "_Run":
+        resource = dlt.current.resource_name()
+        load_id, extracted = _extraction()
+        with self._lock:
+            if load_id is None or resource != stream:
+                return _Run(self._settings, {stream: resource})
+            if self._shared is None or load_id != self._load_id:
+                ours = {one.name for one in self._settings.selected()} & extracted | {stream}
+                self._shared = _Run(self._settings, {name: name for name in ours})
+                self._load_id = load_id
+            if self._shared.claim(stream):
+                return self._shared
+            return _Run(self._settings, {stream: resource})
+
+
+def _extraction() -> tuple[str | None, set[str]]:
+    """The load that is being extracted and its resources, if this is a pipeline at all."""
+    try:
+        load_id = dlt.current.load_package_state()["load_id"]
+        return load_id, {resource.name for resource in dlt.current.source().resources.extracted}
+    except DltException:
+        return None, set()
+
+
+class _Run:
+    """Reads some streams to their end. Raises on failure, and dlt then keeps no state."""
+
+    def __init__(self, settings: SourceSettings, resources: Mapping[str, str]) -> None:
+        others = tuple(settings.catalogue.by_name.keys() - resources.keys())
+        settings = settings.model_copy(update={"exclude_streams": others})
+        families = defaultdict(set)
+        for target in targets_for(settings).values():
+            families[target.lineage[-1]].add(target.name)
+        self._state = LedgerState(resources, families.values())
+        self._spool = Spool(self._state.restore())
+        self._selected, self._unclaimed = set(resources), set(resources)
+        self._delivered: set[str] = set()
+        runtime = Runtime()
+        try:
+            _raise_on_failure(run_source(settings.type, settings, self._spool, Job(), runtime))
+        except BaseException:
+            runtime.stop.set()
+            self._spool.close()
+            raise
+
+    def claim(self, stream: str) -> bool:
+        """Its rows can be had only once."""
+        free = stream in self._unclaimed
+        self._unclaimed.discard(stream)
+        return free
+
+    def rows(self, table: Table) -> Iterator[pa.Table]:
+        schema = pa.schema(f.with_nullable(f.name not in table.key) for f in table.schema)
+        if table.name in self._state.new:
+            # So that the table exists, also with no rows.
+            yield schema.empty_table()
+        for rows in self._spool.drain(table):
+            yield rows.cast(schema)
+        self._delivered.add(table.name)
+        ledger: dict[str, Any] = self._spool.ledger() or {}
+        self._state.save(ledger, self._delivered)
+        if self._delivered == self._selected:
+            self._spool.close()
+
+
+def _raise_on_failure(report: SourceReport) -> None:
+    message = f"{report.source}: {report.error}"
+    if report.outcome == "paused":
+        if not any(stream.rows_read for stream in report.streams):
+            raise Paused(message, report.resume_at.timestamp() if report.resume_at else None)
+        # Raising would mean that a load longer than one quota never ends.
+        log.warning("%s: this load is incomplete; run the pipeline again", report.source)
+    elif report.exit_code:
+        raise (ConfigError if report.exit_code == 2 else SourceError)(message)
