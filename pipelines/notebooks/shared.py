@@ -154,7 +154,7 @@ def height_for(rows: pa.Table, label: str) -> int:
 
 
 def table(rows: pa.Table, title: str, subtitle: str) -> mo.Html:
-    caption = mo.Html(f"<b>{escape(title)}</b><br>{_aside(subtitle).text}")
+    caption = mo.Html(f"<div><b>{escape(title)}</b><br>{_aside(subtitle).text}</div>")
     shown = mo.ui.table(rows, selection=None, show_column_summaries=False, show_data_types=False)
     return mo.vstack([caption, shown if len(rows) else mo.md("_None._")]).style(padding_top="20px")
 
