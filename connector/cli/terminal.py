@@ -70,7 +70,7 @@ class Terminal:
                 self.text(header),
                 justify="right" if justify_right else "left",
                 overflow="fold",
-                no_wrap=justify_right,
+                no_wrap=justify_right or not table.columns,
             )
         for row in rows:
             table.add_row(*map(self.text, row))
