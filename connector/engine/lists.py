@@ -117,6 +117,8 @@ def _changes(run: Run, target: Target) -> Task:
     progress, read = run.progress(target), target.stream.read
     if progress.changes is None:
         top = max(filter(None, (progress.top, *(s.top for s in progress.history))), default=None)
+        if progress.history and isinstance(read, ChangedSince):
+            top = None  # its history is read in ranges, so higher ids may be still to come
         query = Query() if isinstance(read, Whole) else Query(since=progress.since, top=top)
         progress.changes = Scan(query=query, began=run.api.client.server_now())
     scan = progress.changes

@@ -84,6 +84,7 @@ class Task:
             fields = stream.read.fields
         elif isinstance(stream.read, NewestFirst):
             fields = (stream.read.updated,)
+        if fields and self.target.table.key == ("id",) and rows["id"].type == pa.int64():
             scan.top = max(scan.top or 0, pc.max(rows["id"]).as_py())
         for name, column in self.target.shaper.columns.items():
             if column.kind == "instant" and stream.field(name) in fields:

@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from connector.clock import utc
-from connector.errors import Refused, Unsupported
+from connector.errors import AuthError, Refused
 from connector.http.client import Client
 from connector.records.columns import Record
 from connector.records.shape import lookup
-from connector.records.timestamps import find_zone, seconds
 from connector.sources.api import Survey, fill
-from connector.sources.sitestacker.paging import PAGE, Paging, Search
+from connector.sources.sitestacker.envelope import PAGE, Listed
+from connector.sources.sitestacker.searching import Searching
+from connector.sources.sitestacker.streams import STREAMS
 from connector.streams.reading import EVERYTHING, Cursor, Id, Query, Step
 from connector.streams.stream import ChangedSince, Stream
 
-DAY = 86400
+# Small, and every installation has it.
+_IDENTIFYING = "/campaigns"
 
 
 @dataclass(frozen=True)
@@ -26,22 +27,31 @@ class Content:
     entities: tuple[str, ...]
 
 
-class SiteStacker(Paging):
-    ids_per_request = PAGE // 2
-
+class SiteStacker(Searching):
     def __init__(
         self, client: Client, concurrency: int, zone: str | None, content: Content
     ) -> None:
-        super().__init__(client, concurrency)
-        self._zone, self._content = zone, content
+        super().__init__(client, concurrency, zone)
+        self._content = content
+        # The page that proved the credentials, until its stream has used it.
+        self._first_pages: dict[str, Listed] = {}
 
     def identify(self) -> str | None:
-        try:
-            self.page("/campaigns", {})
-        except Refused as error:
-            if not error.absent:
-                raise
-        return None
+        """A key may be kept from some lists, but one that is kept from all has been refused."""
+        paths = [stream.path for stream in STREAMS if stream.path and "{" not in stream.path]
+        for path in sorted(paths, key=lambda path: path != _IDENTIFYING):
+            try:
+                page = self.page(path, {})
+            except Refused as error:
+                if not error.absent:
+                    raise
+                if error.status != 403:
+                    return None
+                refusal = error
+            else:
+                self._first_pages = {path: page} if path == _IDENTIFYING else {}
+                return None
+        raise AuthError(f"the credentials were refused ({refusal}); {self.client.auth.remedy}")
 
     def unavailable(self, stream: Stream) -> str | None:
         if stream.name == "items" and not self._content.languages:
@@ -53,55 +63,23 @@ class SiteStacker(Paging):
     def read(self, stream: Stream, query: Query, cursor: Cursor) -> Step:
         if stream.name == "items":
             return Step(self._items(stream), covers=EVERYTHING)
-        if query.since is None or not isinstance(stream.read, ChangedSince):
-            return self._searched(stream, self._created_in(stream, query), cursor)
+        if not isinstance(stream.read, ChangedSince):
+            first = None if cursor else self._first_pages.pop(stream.path, None)
+            return self.step(stream, stream.path, {}, cursor, first)
+        if query.since is None:
+            return self.created_in(stream, query.window, cursor)
         if not cursor and not self.lacks(stream, "search"):
-            return Step(following=[{"field": field} for field in stream.read.fields])
-        search = {f"{cursor['field']} >=": self._date(query.since)} if "field" in cursor else {}
-        step = self._searched(stream, search, cursor)
-        for record in step.records if search else ():
-            changed = seconds(lookup(record, cursor["field"]), self._zone or "UTC")
-            if changed is not None and changed < query.since - 3 * DAY:
-                raise self.give_up(
-                    stream, "search", f"the server ignores a search on {cursor['field']}"
-                )
-        return Step(step.records, step.following) if search else step
-
-    def _searched(self, stream: Stream, search: Search, cursor: Cursor) -> Step:
-        feature = "upper bound" if "created <" in search else "search"
-        try:
-            step = self.step(stream, stream.path, search, cursor)
-        except Refused as error:
-            if not (search and error.malformed):
-                raise
-            raise self.give_up(stream, feature, f"the server refuses the search {search}") from None
-        if feature == "upper bound" and not cursor and not step.records:
-            # "<" is undocumented, so no rows may mean that it is not understood.
-            everything = self.page(stream.path, {"created <": "2999-01-01"})
-            if not everything.records and self.page(stream.path, {}).records:
-                raise self.give_up(stream, feature, "the server misreads a search with <")
-        return step
-
-    def _created_in(self, stream: Stream, query: Query) -> Search:
-        """A day wider on each side, for whichever zone the server compares in."""
-        search: Search = {}
-        if stream.created is None or self.lacks(stream, "search"):
-            return search
-        if query.window.start is not None:
-            search["created >="] = self._date(query.window.start - DAY)
-        if query.window.end is not None and not self.lacks(stream, "upper bound"):
-            search["created <"] = self._date(query.window.end + 2 * DAY)
-        return search
-
-    def _date(self, time: float) -> str:
-        """Only whole dates are documented in searches."""
-        moment = utc(time)
-        local = moment.astimezone(find_zone(self._zone or "UTC"))
-        return min(moment.date(), local.date()).isoformat()
+            by_id = () if query.top is None else ("id",)
+            return Step(following=[{"field": field} for field in (*stream.read.fields, *by_id)])
+        if "field" not in cursor:
+            return self.step(stream, stream.path, {}, cursor)
+        if cursor["field"] != "id":
+            return self.changed(stream, query, cursor)
+        return self.above(stream, query.top or 0, cursor)
 
     def read_list(self, stream: Stream, parent: Id) -> list[Record]:
         if stream.name != "entity_data":
-            return self._whole(stream, fill(stream.path, id=parent))
+            return self.read_all(stream, fill(stream.path, id=parent))
         return [
             {
                 "entity": alias,
@@ -112,51 +90,64 @@ class SiteStacker(Paging):
             }
             for alias in self._content.entities
             for position, record in enumerate(
-                self._whole(stream, fill(stream.path, id=parent, entity=alias))
+                self.read_all(stream, fill(stream.path, id=parent, entity=alias))
             )
         ]
 
     def _items(self, stream: Stream) -> list[Record]:
-        types = self._content.item_types or [t.get("alias") for t in self._whole(stream, "/types")]
-        return [
-            item | {"language_code": language}
-            for alias in types
-            for language in self._content.languages
-            for item in self._whole(stream, fill(stream.path, type=alias, language=language))
-        ]
+        """A type may lack a language. What was named, or has been read before, has to be there."""
+        named = self._content.item_types
+        types = named or [t["alias"] for t in self.read_all(stream, "/types") if t.get("alias")]
+        items: list[Record] = []
+        absent: dict[tuple[str, str], Refused] = {}
+        for alias in types:
+            for language in self._content.languages:
+                try:
+                    items += self._items_of(stream, alias, language)
+                except Refused as error:
+                    if not error.absent or f"items {alias} {language}" in self.quirks:
+                        raise
+                    absent[alias, language] = error
+        for (alias, language), refusal in absent.items():
+            if all((other, language) in absent for other in types) or (
+                named and all((alias, other) in absent for other in self._content.languages)
+            ):
+                raise refusal
+            self.note(stream, f"left out: {self.client.redact(refusal)}")
+        return items
 
-    def _whole(self, stream: Stream, path: str) -> list[Record]:
-        try:
-            return self.read_all(stream, path)
-        except Unsupported:
-            return self.read_all(stream, path)
+    def _items_of(self, stream: Stream, alias: str, language: str) -> list[Record]:
+        """Older versions have one list for a type, whose items name their language."""
+        known, refusals = f"items {alias} {language}", []
+        paths = (stream.path, *stream.other_paths)
+        for path in sorted(paths, key=lambda path: path != self.quirks.get(known)):
+            try:
+                items = self.read_all(stream, fill(path, type=alias, language=language))
+            except Refused as error:
+                if error.status not in (404, 405, 410):
+                    raise
+                refusals.append(error)
+                continue
+            self.quirks[known] = path
+            if path == stream.path:
+                return [item | {"language_code": language} for item in items]
+            first = self._content.languages[0]
+            return [
+                item | {"language_code": lookup(item, "language.abbreviation") or first}
+                for item in items
+            ]
+        raise refusals[0]
 
     def fetch(self, stream: Stream, ids: Sequence[Id]) -> Step | None:
         if not isinstance(stream.read, ChangedSince):
             return None
-        found: list[Record] = []
-        for start in range(0, len(ids), PAGE // 2):
-            found += self._among(stream, [str(key) for key in ids[start : start + PAGE // 2]])
-        return Step(found)
-
-    def _among(self, stream: Stream, ids: list[str]) -> list[Record]:
-        if len(ids) > 1 and not self.lacks(stream, "in"):
-            try:
-                page = self.page(stream.path, {"id": ids})
-                if not page.more and all(str(record.get("id")) in ids for record in page.records):
-                    return page.records
-            except Refused as error:
-                if not error.malformed:
-                    raise
-            self.give_up(stream, "in", "the server does not search by a list of ids")
-        found = []
-        for key in ids:
-            try:
-                found += self.page(fill(stream.path + "/{id}", id=key), {}).records
-            except Refused as error:
-                if error.status not in (404, 410):
-                    raise
-        return found
+        records: list[Record] = []
+        for start in range(0, len(ids), self.ids_per_request):
+            found = self.among(stream, ids[start : start + self.ids_per_request])
+            if found is None:
+                return None
+            records += found
+        return Step(records)
 
     def survey(self, stream: Stream) -> Survey:
         if "{" in stream.path:
@@ -170,4 +161,4 @@ class SiteStacker(Paging):
                         self.note(stream, f"the server ignores a search on `{condition}`")
                 except Refused:
                     self.note(stream, f"the server refuses a search on `{condition}`")
-        return Survey(first.total, PAGE)
+        return Survey(first.total, first.size or PAGE)

@@ -5,45 +5,66 @@ it is paged with the `Range` header, after finding out what that header means th
 """
 
 import json
-import re
 from abc import ABC
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
-from connector.errors import Refused, SourceError
-from connector.http.reply import Reply
+from connector.errors import Refused, SourceError, Unsupported
+from connector.records import jsontext
 from connector.records.columns import Record
-from connector.sources.api import Api, parts_for, records_in, whole_number
+from connector.sources.api import Api, parts_for, whole_number
+from connector.sources.sitestacker.envelope import PAGE, Listed, listed
 from connector.streams import offsets
-from connector.streams.reading import Cursor, Page, Span, Step
+from connector.streams.reading import EVERYTHING, Cursor, Page, Span, Step
 from connector.streams.stream import Stream
 
-PAGE = 100
 Search = dict[str, Any]
 
 
 class Paging(Api, ABC):
     _id_filter_works = False
+    # Shown once `total` has been more than the rows of a page.
+    _total_counts_all = False
+    _longest_page = 0
 
-    def page(self, path: str, search: Search, start: int | None = None) -> Page:
+    def page(self, path: str, search: Search, rows: int | str | None = None) -> Listed:
+        """`rows` is the start of a range, or a range as the server named it."""
         params = [("search", json.dumps(search, separators=(",", ":")))] if search else []
-        headers = {} if start is None else {"Range": f"id {start}..; max={PAGE}, order=asc"}
+        if isinstance(rows, int):
+            rows = f"id {rows}..; max={PAGE}, order=asc"
         # Entity data may be one object, and a single record always is.
         single = "/entities/" in path or path.rpartition("/")[2].isdecimal()
-        parse = partial(_page, single=single)
-        return self.client.request(path, parse, params, headers=headers, also=(416,))
+        parse = partial(listed, single=single, whole=not (search or rows or path.count("/") > 1))
+        headers = {"Range": rows} if rows else {}
+        page = self.client.request(path, parse, params, headers=headers, also=(416,))
+        self._total_counts_all |= (page.total or 0) > len(page.records) > 0
+        self._longest_page = max(self._longest_page, len(page.records))
+        return page
 
-    def step(self, stream: Stream, path: str, search: Search, cursor: Cursor) -> Step:
-        """The lowest page of ids in [from, to)."""
+    def step(
+        self,
+        stream: Stream,
+        path: str,
+        search: Search,
+        cursor: Cursor,
+        page: Listed | None = None,
+    ) -> Step:
+        """The lowest page of ids in [from, to), which is asked for unless it is given."""
         if "walk" in cursor:
             return self._by_position(path, search, cursor)
         low, high = cursor.get("from"), cursor.get("to")
-        page = self._page_from(stream, path, search, cursor)
-        if low is None and not page.more:
-            return Step(page.records, covers=Span("id"))
-        ids = self._checked_ids(stream, path, search, cursor, page)
-        if not page.more or not ids or (high is not None and ids[-1] >= high - 1):
+        page = page or self._page_from(stream, path, search, cursor)
+        ids, more = _rising_ids(page), self._may_go_on(page)
+        if low is None and not more:
+            return Step(page.records, covers=EVERYTHING)
+        if ids is None:
+            if low is None:
+                return Step(self._as_pointed(path, search, page), covers=EVERYTHING)
+            raise _unordered(path)
+        if low is not None:
+            self._check_start(stream, path, search, cursor, ids)
+        if not more or (high is not None and ids[-1] >= high - 1):
             kept = [
                 r for r, key in zip(page.records, ids, strict=True) if high is None or key < high
             ]
@@ -51,8 +72,11 @@ class Paging(Api, ABC):
         after = ids[-1] + 1
         rest = cursor | {"from": after, "known": ids[0]}
         if low is None and self.lacks(stream, "keyset"):
-            if not self._range_is_by_id(path, search, ids):
+            meaning = self._range_meaning(path, search, ids) if page.cut or page.full else None
+            if meaning == "position":
                 return self._by_position(path, search, cursor | {"walk": {}})
+            if meaning is None:
+                return self._only_page(stream, path, search, page)
             rest["ranged"] = True
         cuts = self._cuts(page, ids) if low is None and "field" not in cursor else []
         ranges = [rest | {"from": a, "to": b} for a, b in pairwise([after, *cuts, high])]
@@ -62,13 +86,28 @@ class Paging(Api, ABC):
     def read_all(self, stream: Stream, path: str) -> list[Record]:
         records: list[Record] = []
         todo: list[Cursor] = [{}]
+        restarted = False
         while todo:
-            step = self.step(stream, path, {}, todo.pop())
+            try:
+                step = self.step(stream, path, {}, todo.pop())
+            except Unsupported:
+                if restarted:
+                    raise
+                records, todo, restarted = [], [{}], True
+                continue
             records += step.records
             todo += step.following
         return records
 
-    def _page_from(self, stream: Stream, path: str, search: Search, cursor: Cursor) -> Page:
+    def _may_go_on(self, page: Listed) -> bool:
+        """Only a page that is known to be short, or to hold all that was counted, is the last."""
+        if page.cut or not page.records:
+            return page.cut
+        if page.total is not None:
+            return page.full and not self._total_counts_all
+        return len(page.records) >= (page.size or self._longest_page)
+
+    def _page_from(self, stream: Stream, path: str, search: Search, cursor: Cursor) -> Listed:
         if "from" not in cursor:
             return self.page(path, search)
         if cursor.get("ranged"):
@@ -80,68 +119,100 @@ class Paging(Api, ABC):
                 raise
             raise self.give_up(stream, "keyset", "the server refuses a search on id") from None
 
-    def _checked_ids(
-        self, stream: Stream, path: str, search: Search, cursor: Cursor, page: Page
-    ) -> list[int]:
-        parsed = [whole_number(record.get("id")) for record in page.records]
-        ids = [key for key in parsed if key is not None]
-        if len(ids) < len(parsed) or any(a >= b for a, b in pairwise(ids)):
-            raise SourceError(f"{path} is not in order of id, so it cannot be paged")
-        if "from" not in cursor:
-            return ids
+    def _check_start(
+        self, stream: Stream, path: str, search: Search, cursor: Cursor, ids: list[int]
+    ) -> None:
         if ids and ids[0] < cursor["from"]:
             if cursor.get("ranged"):
                 raise SourceError(f"{path} ignores the Range header, so it cannot be paged")
             raise self.give_up(stream, "keyset", "the server ignores a search on id")
-        if not ids and not cursor.get("ranged") and not self._id_filter_works:
+        if cursor.get("ranged"):
+            return
+        if not ids and not self._id_filter_works:
             # The end of the list, unless this server finds nothing for any search on id.
             again = self.page(path, search | {"id >=": cursor["known"]})
             if not again.records and self.page(path, search).records:
                 raise self.give_up(stream, "keyset", "the server misreads a search on id")
-        self._id_filter_works |= not cursor.get("ranged")
-        return ids
+            ids = _rising_ids(again) or []
+        self._id_filter_works |= bool(ids)
 
-    def _cuts(self, first: Page, ids: list[int]) -> list[int]:
-        """Ids that would divide the rest evenly, were it as dense as the first page."""
-        left = (first.total or 0) - len(ids)
-        parts = parts_for(left // len(ids), self.concurrency)
-        reach = left * (ids[-1] - ids[0] + 1) // len(ids)
-        return [ids[-1] + 1 + reach * part // parts for part in range(1, parts)]
+    def _cuts(self, first: Listed, ids: list[int]) -> list[int]:
+        """Ids that would divide the rest into whole pages, were it as dense as the first one."""
+        pages = ((first.total or 0) - 1) // len(ids)
+        parts = parts_for(pages, self.concurrency)
+        starts = {pages * part // parts for part in range(1, parts)}
+        if pages > 2:
+            # The newest rows make a short range, so that even a small quota reaches them.
+            starts.add(pages - 1)
+        return [ids[-1] + 1 + start * (ids[-1] - ids[0] + 1) for start in sorted(starts)]
 
-    def _range_is_by_id(self, path: str, search: Search, ids: list[int]) -> bool:
+    def _range_meaning(
+        self, path: str, search: Search, ids: list[int]
+    ) -> Literal["id", "position"] | None:
         """Ask for the last row by its id. Read as a position, that number lies beyond it."""
-        found = self.page(path, search, ids[-1]).records
-        first = whole_number(found[0].get("id")) if found else None
+        try:
+            found = self.page(path, search, ids[-1]).records
+            if not found:
+                # 416 is also how a server would refuse every range.
+                return "position" if self.page(path, search, 0).records else None
+        except Refused as error:
+            if not error.malformed:
+                raise
+            return None
+        first = whole_number(found[0].get("id"))
         if first == ids[0] and len(ids) > 1:
-            raise SourceError(
-                f"{path} ignores both a search on id and the Range header, "
-                "so nothing past its first page can be read"
-            )
-        return first == ids[-1]
+            return None
+        return "id" if first == ids[-1] else "position"
+
+    def _only_page(self, stream: Stream, path: str, search: Search, page: Listed) -> Step:
+        if not page.cut:
+            return Step(page.records, covers=EVERYTHING)
+        if search:
+            # What looks cut off may be a `total` that leaves the search out.
+            raise self.give_up(stream, "search", "the matches of a search cannot be paged")
+        raise SourceError(
+            f"{path} follows neither a search on id nor the Range header, "
+            "so nothing past its first page can be read"
+        )
 
     def _by_position(self, path: str, search: Search, cursor: Cursor) -> Step:
         def fetch(offset: int) -> Page:
             page = self.page(path, search, offset)
-            more = len(page.records) >= PAGE or offset + len(page.records) < (page.total or 0)
-            return Page(page.records, more and bool(page.records), page.total, offset)
+            count = len(page.records)
+            more = (
+                count >= cursor["walk"].get("size", 1)
+                or page.next_range is not None
+                or (not search and offset + count < (page.total or 0))
+            )
+            return Page(page.records, more and count > 0, page.total, offset)
 
         records, walk = offsets.advance(fetch, cursor["walk"], trust_total=not search)
         return Step(records, [] if walk is None else [cursor | {"walk": walk}], unordered=True)
 
+    def _as_pointed(self, path: str, search: Search, page: Listed) -> list[Record]:
+        """A list with no rising ids can only be followed from one `Next-Range` to the next."""
+        if not page.next_range:
+            if page.cut:
+                raise _unordered(path)
+            return page.records
+        records, counted, asked = list(page.records), page.total or 0, set()
+        while page.next_range and page.records:
+            if page.next_range in asked:
+                raise SourceError(f"{path} names the same range again, so it cannot be paged")
+            asked.add(page.next_range)
+            page = self.page(path, search, page.next_range)
+            records += page.records
+        found = len({jsontext.dumps(record.get("id", at)) for at, record in enumerate(records)})
+        if found < counted and not search:
+            raise SourceError(f"{path} is cut off: the server counts {counted} but gave {found}")
+        return records
 
-def _page(reply: Reply, *, single: bool) -> Page:
-    described = dict(re.findall(r"(\w+)=(\d{1,18})", reply.headers.get("content-range", "")))
-    total = int(described["total"]) if "total" in described else None
-    if reply.status == 416:
-        return Page([], more=False, total=total)
-    body = reply.json()
-    if single and isinstance(body, dict):
-        return Page([body] if body else [], more=False)
-    records = records_in(body)
-    # Only a short page that nothing contradicts is known to be the last.
-    more = (
-        len(records) >= int(described.get("max", PAGE))
-        or "next-range" in reply.headers
-        or (reply.status == 206 if total is None else total > len(records))
-    )
-    return Page(records, more and bool(records), total)
+
+def _rising_ids(page: Listed) -> list[int] | None:
+    parsed = [whole_number(record.get("id")) for record in page.records]
+    ids = [key for key in parsed if key is not None]
+    return ids if len(ids) == len(parsed) and all(a < b for a, b in pairwise(ids)) else None
+
+
+def _unordered(path: str) -> SourceError:
+    return SourceError(f"{path} is not in order of id, so it cannot be paged")
