@@ -3,7 +3,7 @@
 from connector.sources.deskpro import batch, lists
 from connector.sources.pagertree import listing, shifts
 from connector.sources.settings import SourceSettings
-from connector.sources.sitestacker import paging
+from connector.sources.sitestacker import envelope
 from connector.streams.stream import (
     AsOccurred,
     ChangedSince,
@@ -14,7 +14,7 @@ from connector.streams.stream import (
     Whole,
 )
 
-_ROWS_PER_PAGE = {"deskpro": lists.PAGE, "pagertree": listing.PAGE, "sitestacker": paging.PAGE}
+_ROWS_PER_PAGE = {"deskpro": lists.PAGE, "pagertree": listing.PAGE, "sitestacker": envelope.PAGE}
 _LISTS_PER_BATCH = {"deskpro": batch.SIZE}
 
 
