@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _STYLES = {"ok": "green", "warning": "yellow", "paused": "yellow", "failed": "red"}
 
 
-@click.command()
+@click.command(short_help="Test credentials, access and destination, without loading.")
 @options.sources_argument
 @options.config_option
 @options.json_option

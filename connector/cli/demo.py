@@ -76,9 +76,9 @@ def _sync_twice(terminal: Terminal, folder: Path, stop: threading.Event) -> None
     from connector.sandbox.sitestacker import SiteStacker
 
     fakes = {
-        "support": Deskpro(tickets=400),
+        "support": Deskpro(tickets=300),
         "oncall": PagerTreeV4(alerts=1200),
-        "giving": SiteStacker(people=120, contributions=1200),
+        "giving": SiteStacker(people=90, contributions=1000),
     }
     with ExitStack() as serving:
         sources = {name: serving.enter_context(fake).settings() for name, fake in fakes.items()}
