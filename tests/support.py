@@ -113,7 +113,7 @@ class Rig:
             from deltalake import DeltaTable
 
             path = f"{self.destination['bucket_url']}/{SOURCE}/{table}"
-            return DeltaTable(path).to_pyarrow_table().to_pylist()
+            return DeltaTable(path).to_pyarrow_dataset().to_table().to_pylist()
         return self.query(f"SELECT * FROM {table}")
 
     def live(self, table):

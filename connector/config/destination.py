@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -52,7 +53,17 @@ def read_destination(
         options["bucket_url"] = str(local_path(bucket, "destination.bucket_url", folder, problems))
     if isinstance(credentials, str) and credentials.startswith(_SQLITE):
         options["credentials"] = f"{_SQLITE}{folder / credentials.removeprefix(_SQLITE)}"
+    if kind == "postgres" and isinstance(credentials, str):
+        options["credentials"] = _complete_postgres_url(credentials)
     return Destination(type=kind, options=options, table_format=table_format)
+
+
+def _complete_postgres_url(url: str) -> str:
+    """dlt insists on a host and a password, where a socket or `.pgpass` needs neither."""
+    url = re.sub(r"^postgres://", "postgresql://", url)
+    url = re.sub(r"^(postgresql://[^:/@]+)@(?!.*@)", r"\1:@", url)
+    # `host=` in the query wins over this one.
+    return re.sub(r"@/(?=[^@]*[?&]host=)", "@localhost/", url)
 
 
 def _duckdb(

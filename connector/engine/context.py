@@ -32,6 +32,8 @@ class Run:
     active: dict[str, StreamReport] = field(init=False)
     # Streams that are up to date, even if the run goes on to be paused.
     finished: set[str] = field(default_factory=set)
+    # Streams whose stored rows may not be what their hashes say.
+    doubted: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         asked = [t for t in self.targets.values() if t.name in (self.job.streams or self.targets)]

@@ -1,5 +1,6 @@
 """Decides what became of the rows that a complete, healthy pass did not see."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import pyarrow as pa
@@ -65,11 +66,12 @@ def erase(store: Store, targets: Sequence[Target]) -> None:
         key = target.table.key
         if name in histories:
             history = target.history or Table(name, key, target.table.columns)
-            for group in (
-                marked[target].group_by(key[:-1]).aggregate([(key[-1], "list")]).to_pylist()
-            ):
-                outer = [Where(column, "in", [group[column]]) for column in key[:-1]]
-                store.delete(history, *outer, Where(key[-1], "in", group[f"{key[-1]}_list"]))
+            groups = defaultdict(list)
+            for *outer, last in as_tuples(marked[target], key):
+                groups[tuple(outer)].append(last)
+            for start, ends in groups.items():
+                same = [Where(c, "in", [v]) for c, v in zip(key[:-1], start, strict=True)]
+                store.delete(history, *same, Where(key[-1], "in", ends))
         store.delete(target.table, deleted)
 
 

@@ -27,6 +27,12 @@ _TYPES = {
 _LONGEST_LITERAL_LIST = 20
 
 
+class _DuckDb(dlt.destinations.duckdb):
+    def capabilities(self, config: Any = None, naming: Any = None) -> Any:
+        """dlt would work out a config first, twenty times a load: nearly half of a small one."""
+        return super().capabilities(config or self.spec(), naming)
+
+
 class DuckDbStore(SqlStore):
     def __init__(self, config: Config, source: str, file: DuckDbFile) -> None:
         self._file = file
@@ -34,12 +40,12 @@ class DuckDbStore(SqlStore):
 
     def destination(self) -> Any:
         """Good for preparing a load. Only `opened` gives one that reaches the file."""
-        return dlt.destinations.duckdb(str(self._file.path), **self.settings.options)
+        return _DuckDb(str(self._file.path), **self.settings.options)
 
     @contextmanager
     def opened(self, *, writes: bool) -> Iterator[Any]:
         with self._file.writing() as connection:
-            yield dlt.destinations.duckdb(connection, **self.settings.options)
+            yield _DuckDb(connection, **self.settings.options)
 
     @contextmanager
     def open_session(self) -> Iterator[Any]:

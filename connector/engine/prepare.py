@@ -80,6 +80,8 @@ def prepare_tables(run: Run) -> None:
     for target in run.targets.values():
         if _is_behind(ledger, target, lacking, filled):
             _start_again(run, target)
+            if stage.has_rows(target.table):
+                run.doubted.add(target.name)
         ledger.tables[target.name] = target.signature
     ledger.filled -= stage.empty if store.readable else set()
     if run.job.writes:

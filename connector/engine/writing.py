@@ -100,7 +100,7 @@ def _stored_hashes(run: Run, target: Target, rows: pa.Table) -> pa.Table:
     """Keys, `live`, and a hash that is empty where the row has to be written whatever was read."""
     table = target.table
     marks = [condition.column for condition in live(table)]
-    deep = run.job.distrusts_hashes and not target.hidden
+    deep = (run.job.distrusts_hashes or target.name in run.doubted) and not target.hidden
     columns = table.schema.names if deep else [*table.key, ROW_HASH, *marks]
     stored = run.stage.select(table, columns, near(rows, table.key))
     is_live = pc.is_null(pc.coalesce(*(stored[mark] for mark in marks)))

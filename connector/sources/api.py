@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
-from connector.errors import BadReply, Refused, SourceError, Unsupported
+from connector.errors import BadReply, Refused, SourceError, Unreachable, Unsupported
 from connector.http.client import Client
 from connector.records.columns import Record
 from connector.streams.reading import Cursor, Id, Query, Step
@@ -63,11 +63,17 @@ class Api(ABC):
     def read_children(self, stream: Stream, parents: Sequence[Id]) -> dict[Id, Any]:
         """For each parent, its records or the SourceError that it met."""
         results: dict[Id, list[Record] | SourceError] = {}
+        broke_down = False
         for parent in parents:
             try:
                 results[parent] = self.read_list(stream, parent)
             except Refused as error:
                 results[parent] = error
+            except Unreachable as error:
+                # One list may be broken. With two, waiting out each parent's retries is no use.
+                if broke_down:
+                    raise
+                results[parent], broke_down = error, True
         return results
 
     def prefetch(self, lists: Sequence[Stream], children: Mapping[Stream, Sequence[Id]]) -> None:  # noqa: B027

@@ -1,0 +1,62 @@
+"""Ways to make a run go wrong."""
+
+from contextlib import contextmanager
+from unittest import mock
+
+from connector.engine.dlt_store import DltStore
+from connector.errors import DestinationError
+from connector.sandbox.wire import Response
+
+FAULTS = {
+    "500": Response(500, {"errors": [{"message": "oops"}]}),
+    "502 html": Response(502, b"<html>Bad gateway</html>"),
+    "reset": Response(mishap="reset"),
+    "cut off": Response(200, {"data": [{"id": "x" * 99}], "has_more": False}, mishap="cut"),
+    "login page": Response(200, b"<html>Sign in</html>"),
+    "empty body": Response(200, b""),
+    "other json": Response(200, {"status": "ok"}),
+}
+
+
+@contextmanager
+def answering(fake, response, path, *, after=0, times=10**9):
+    """Requests to `path` get `response`, once `after` of them have been served."""
+    seen = []
+
+    def hook(request):
+        if not request.path.endswith(path):
+            return None
+        seen.append(request)
+        return response if after < len(seen) <= after + times else None
+
+    fake.hooks.append(hook)
+    try:
+        yield seen
+    finally:
+        fake.hooks.remove(hook)
+
+
+@contextmanager
+def torn_load(*, keeps, after=0):
+    """As a kill within a load: the tables that `keeps` picks are written, and the ledger is not."""
+    load, calls = DltStore.load, []
+
+    def tear(store, changes, ledger):
+        calls.append(changes)
+        if len(calls) <= after:
+            return load(store, changes, ledger)
+        kept = [change for change in changes if keeps(change.table.name)]
+        if kept and len(calls) == after + 1:
+            store._run(kept)
+        raise DestinationError("the power went")
+
+    with mock.patch.object(DltStore, "load", tear):
+        yield
+
+
+def ids(fake, resource):
+    return [record["id"] for record in fake.records(resource)]
+
+
+def asked(fake, path):
+    return [request for request in fake.requests if request.path.endswith(path)]
