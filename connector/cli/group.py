@@ -8,11 +8,9 @@ from typing import Any
 
 import click
 
-from connector.cli.logs import logging_to
+from connector.cli.logs import DEBUG, logging_to
 from connector.cli.terminal import Terminal
 from connector.errors import ConfigError, ConnectorError, Paused, Stopped
-
-_DEBUG = "CONNECTOR_DEBUG"
 
 
 class Commands(click.Group):
@@ -32,7 +30,7 @@ class Commands(click.Group):
         except (Exception, KeyboardInterrupt) as error:
             code, message = _explain(error)
             with suppress(OSError):
-                if os.environ.get(_DEBUG):
+                if os.environ.get(DEBUG):
                     terminal.tell(traceback.format_exc())
                 terminal.tell(message, "red")
             _drop_unwritable_output()
@@ -45,7 +43,7 @@ def _explain(error: BaseException) -> tuple[int, str]:
     if isinstance(error, Paused):
         return 3, f"Paused: {error}"
     if isinstance(error, Stopped | KeyboardInterrupt):
-        return 1, "Stopped."
+        return 3, "Stopped."
     if isinstance(error, ConnectorError):
         return 1, f"Error: {error}"
     if isinstance(error, OSError) and error.strerror:
@@ -53,7 +51,7 @@ def _explain(error: BaseException) -> tuple[int, str]:
         return 1, f"Error: {place}{error.strerror}"
     return 1, (
         f"Error: unexpected {type(error).__name__}: {error}\n"
-        f"For the details that a bug report needs, run it again with {_DEBUG}=1."
+        f"For the details that a bug report needs, run it again with {DEBUG}=1."
     )
 
 

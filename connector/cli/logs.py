@@ -1,7 +1,9 @@
 """Sends our log to stderr, and keeps the libraries' logs out of it."""
 
 import logging
+import os
 import threading
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +11,7 @@ from contextlib import contextmanager, suppress
 from connector.cli.terminal import Terminal
 from connector.clock import iso
 
+DEBUG = "CONNECTOR_DEBUG"
 log = logging.getLogger("connector")
 # These may print URLs, credentials and tracebacks. What matters in them reaches us as an error.
 _SILENCED = ("dlt", "httpx")
@@ -24,6 +27,8 @@ class _Handler(logging.Handler):
         level = f"{record.levelname.lower()}: " if serious else ""
         # One record is one line, so that API text cannot pose as another.
         message = " ".join(self._terminal.redact(record.getMessage()).splitlines())
+        if record.exc_info and os.environ.get(DEBUG):
+            message += "\n" + "".join(traceback.format_exception(record.exc_info[1]))
         # A log on a full disk must not stop a load.
         with suppress(OSError):
             self._terminal.tell(f"{iso(record.created)} {level}{message}", "yellow" * serious)
@@ -42,7 +47,7 @@ def logging_to(terminal: Terminal) -> Iterator[None]:
     handler, sink = _Handler(terminal), logging.NullHandler()
     level, propagate, thread_hook = log.level, log.propagate, threading.excepthook
     log.addHandler(handler)
-    log.setLevel(logging.INFO)
+    log.setLevel(logging.DEBUG if os.environ.get(DEBUG) else logging.INFO)
     log.propagate = False
     threading.excepthook = _log_thread_failure
     # With no handler at all, Python prints other libraries' warnings itself.

@@ -10,7 +10,13 @@ from connector.engine.report import Findings, Report, SourceReport, StreamReport
 # On a terminal, a longer table folds its uneventful streams into one row.
 _SCREENFUL = 25
 _NAMES_SHOWN = 6
-_STYLES = {"ok": "green", "failed": "red", "paused": "yellow", "stopped": "yellow"}
+_STYLES = {
+    "ok": "green",
+    "failed": "red",
+    "differs": "red",
+    "paused": "yellow",
+    "stopped": "yellow",
+}
 
 Count = Callable[[StreamReport], int]
 _CHANGES: dict[str, Count] = {
@@ -40,7 +46,8 @@ def say_report(terminal: Terminal, report: Report, *, repair: bool = False) -> N
     for position, source in enumerate(report.sources):
         if position:
             terminal.say()
-        terminal.say(_headline(source), f"bold {_STYLES.get(source.outcome, '')}")
+        result = "differs" if source.outcome == "ok" and source.exit_code else source.outcome
+        terminal.say(_headline(source, result), f"bold {_STYLES.get(result, '')}")
         if any(stream.rows_read or stream.outcome == "ok" for stream in source.streams):
             _say_table(terminal, source, verifying=report.command == "verify")
         for line, style in _remarks(source):
@@ -49,10 +56,10 @@ def say_report(terminal: Terminal, report: Report, *, repair: bool = False) -> N
             terminal.say(*_verdict(source, repair))
 
 
-def _headline(source: SourceReport) -> str:
+def _headline(source: SourceReport, result: str) -> str:
     rows = sum(stream.rows_read for stream in source.streams)
     line = (
-        f"{source.source} ({source.type}): {source.outcome}, {counted(rows, 'row')} read with "
+        f"{source.source} ({source.type}): {result}, {counted(rows, 'row')} read with "
         f"{counted(source.requests, 'request')} in {took(source.seconds)}"
     )
     if source.waits:
@@ -73,7 +80,9 @@ def _say_table(terminal: Terminal, source: SourceReport, *, verifying: bool) -> 
     counts["requests"] = lambda stream: stream.requests
 
     def row(name: str, streams: list[StreamReport]) -> list[object]:
-        outcome = streams[0].outcome
+        outcome: str = streams[0].outcome
+        if verifying and outcome == "ok" and not _is_uneventful(streams[0], verifying):
+            outcome = "differs" if source.exit_code else "repaired"
         return [
             name,
             *(f"{sum(map(count, streams)):,}" for count in counts.values()),
@@ -117,8 +126,13 @@ def _remarks(source: SourceReport) -> Iterator[tuple[str, str]]:
         yield f"Progress is saved. Run it again {when}.", "yellow"
     elif source.outcome == "stopped":
         yield "Stopped. What was read is saved, and the next run goes on from there.", "yellow"
-    elif source.error:
+    elif source.error and not any(map(source.error.startswith, _failures(source))):
         yield f"Error: {_one_line(source.error)}", "red"
+
+
+def _failures(source: SourceReport) -> list[str]:
+    """A source that failed only through its streams repeats the first of these as its error."""
+    return [f"{s.stream}: {s.error}" for s in source.streams if s.outcome == "failed"]
 
 
 def _oddities(stream: StreamReport) -> Iterator[str]:
