@@ -27,7 +27,6 @@ _TYPES = {
     "flag": "BOOLEAN",
     "instant": "TIMESTAMPTZ",
     "date": "DATE",
-    "json": "JSON",
 }
 DESKPRO = {"type": "deskpro", "url": "http://127.0.0.1:9", "api_key": "1:A"}
 V4 = {"type": "pagertree", "url": "http://127.0.0.1:9", "api_key": "a"}
@@ -79,7 +78,8 @@ class Bench:
 
     def read(self, view, columns="*"):
         """The view's rows as tuples, in order."""
-        assert [note for note in self.refresh() if "as NULL" not in note] == []
+        notes = self.refresh()
+        assert all("as NULL" in note for note in notes), notes
         rows = fetch(self.cursor, f"SELECT {columns} FROM bench.{view}")
         return sorted(
             (tuple(row.values()) for row in rows), key=lambda row: [(v is None, v) for v in row]
@@ -101,7 +101,8 @@ class Bench:
     def qualified(self, name):
         if name in self.tables and name not in self._made:
             columns = self.tables[name].columns.items()
-            declared = ", ".join(f'"{name}" {_TYPES[column.kind]}' for name, column in columns)
+            types = _TYPES | {"json": "JSONB" if self.dialect == "postgres" else "JSON"}
+            declared = ", ".join(f'"{name}" {types[column.kind]}' for name, column in columns)
             self.cursor.execute(f"CREATE TABLE bench.{name} ({declared})")
             self._made.add(name)
         return f'"bench"."{name}"'
@@ -151,6 +152,8 @@ def synced(request, tmp_path):
     def sync(fake, **options):
         report = connector.sync(config | {"sources": {"seen": fake.settings() | options}})
         assert report.ok, report
+        notes = report.source("seen").notes
+        assert not any("view" in note for note in notes), notes
         if request.param == "duckdb":
             moved = file.rename(tmp_path / "renamed.duckdb")
             cursor, schema = stack.enter_context(duckdb.connect()), "other.seen"

@@ -21,7 +21,9 @@ def main() -> None:
     for name, (address, _) in PAGES.items():
         notebook = Path(__file__).with_name(f"{name}.py")
         pages = pages.with_app(path=address.rstrip("/"), root=str(notebook))
-    server = uvicorn.Server(uvicorn.Config(pages.build(), log_level="warning"))
+    server = uvicorn.Server(
+        uvicorn.Config(pages.build(), log_level="warning", timeout_graceful_shutdown=2)
+    )
     try:
         listener = socket.create_server((_HOST, _USUAL_PORT))
     except OSError:
@@ -31,6 +33,8 @@ def main() -> None:
     threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
     with suppress(KeyboardInterrupt):
         server.run([listener])
+    # marimo leaves threads of its pages waiting, and Python would wait for them.
+    os._exit(0)
 
 
 if __name__ == "__main__":

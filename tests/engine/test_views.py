@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import pytest
 import sqlglot
 
 from connector.errors import DestinationError
+from connector.sandbox.pagertree import PagerTreeV4
 from tests import view_bench
 from tests.view_bench import DESKPRO, SITESTACKER, V3, V4, at
 
@@ -134,3 +137,37 @@ def test_both_pagertree_versions_give_the_same_columns(bench):
         shapes.append({view: list(bench.columns(view).items()) for view in bench.views()})
     assert len(shapes[0]) == 6
     assert shapes[0] == shapes[1]
+
+
+@pytest.fixture(params=["duckdb", "postgres"])
+def warehouse(request):
+    if request.param == "postgres":
+        return {"type": "postgres", "credentials": request.getfixturevalue("postgres_url")}
+    return None
+
+
+def test_syncs_keep_expired_alerts_and_follow_a_changed_config(rig_for, warehouse):
+    streams, query = ["alerts", "teams", "alert_teams"], "SELECT * FROM alert_metrics"
+    rig = rig_for(PagerTreeV4, {"alerts": 30}, destination=warehouse, streams=streams)
+    rig.sync()
+    oldest, _, deleted = (alert["id"] for alert in rig.fake.records("alerts")[:3])
+    before = {row["alert_id"]: row["team_names"] for row in rig.query(query)}
+    rig.fake.remove("alerts", oldest)
+    rig.fake.remove("alerts", deleted)
+    rig.settings["drop"] = ["alerts.title"]
+    rig.sync(full=True, streams=["alerts", "alert_teams"])
+    del before[deleted]
+    assert before[oldest]
+    assert {row["alert_id"]: row["team_names"] for row in rig.query(query)} == before
+    assert {row["title"] for row in rig.query(query)} == {None}
+
+
+@one_database
+@pytest.mark.parametrize("source", [V4, DESKPRO, SITESTACKER], ids=lambda source: source["type"])
+def test_the_docs_list_each_view_with_its_columns(bench, source):
+    bench.configure(source)
+    bench.refresh()
+    docs = (Path(__file__).parents[2] / "docs" / "views.md").read_text("utf-8")
+    for view in bench.views():
+        columns = ", ".join(f"`{name}`" for name in bench.columns(view))
+        assert f"| `{view}` | {'' if view.endswith('custom_fields') else f'{columns} |'}" in docs

@@ -21,10 +21,11 @@ replies AS (
 ),
 
 status_changes AS (
+    -- PostgreSQL stores JSONB, which the translated function does not take.
     SELECT
         ticket_id,
-        SPLIT_PART(details ->> 'old_status', '.', 1) AS old_status,
-        SPLIT_PART(details ->> 'new_status', '.', 1) AS new_status
+        SPLIT_PART(CAST(details AS JSON) ->> 'old_status', '.', 1) AS old_status,
+        SPLIT_PART(CAST(details AS JSON) ->> 'new_status', '.', 1) AS new_status
     FROM ticket_logs
 ),
 
