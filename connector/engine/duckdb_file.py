@@ -155,7 +155,6 @@ class DuckDbFile:
         return connection
 
     def _open_to_write(self, stack: ExitStack) -> DuckDBPyConnection:
-        self._clear_spare()
         stack.callback(self._clear_spare)
         if not self._exists():
             self._create()
@@ -181,8 +180,7 @@ class DuckDbFile:
 
     def _open_by_link(self, stack: ExitStack) -> DuckDBPyConnection:
         """DuckDB refuses a path while this process reads an earlier file of that name."""
-        self._spare.parent.mkdir(exist_ok=True)
-        self._spare.unlink(missing_ok=True)
+        self._make_spare_folder()
         os.link(self.path, self._spare)
         logs = _logs_of(self.path)
         for log in logs:
@@ -205,7 +203,7 @@ class DuckDbFile:
 
     def _create(self) -> None:
         """Made elsewhere and moved in, as DuckDB cannot open a half-written header."""
-        self._spare.parent.mkdir(exist_ok=True)
+        self._make_spare_folder()
         _release(_attach(self._spare, read_only=False), self.path)
         if not self._exists():
             # These belong to a warehouse that was deleted.
@@ -216,14 +214,14 @@ class DuckDbFile:
     def _leave_file_to_readers(self) -> None:
         if not os.access(self.path, os.W_OK):
             raise PermissionError("no permission to write to it")
-        self._spare.parent.mkdir(exist_ok=True, mode=0o700)
+        self._make_spare_folder()
         protect_readers(self.path)
         with self.path.open("rb") as original:
             try:
                 keep_writers_out(original.fileno())
             except BlockingIOError:
                 raise _Held(None) from None
-            with self._spare.open("wb") as copy:
+            with self._spare.open("xb") as copy:
                 shutil.copyfileobj(original, copy, 2**20)
                 copy.flush()
                 os.fsync(copy.fileno())
@@ -244,6 +242,11 @@ class DuckDbFile:
                 os.fsync(folder)
             finally:
                 os.close(folder)
+
+    def _make_spare_folder(self) -> None:
+        """Always a new one: a file left in it may be a link to the warehouse itself."""
+        self._clear_spare()
+        self._spare.parent.mkdir(mode=0o700)
 
     def _clear_spare(self) -> None:
         shutil.rmtree(self._spare.parent, ignore_errors=True)

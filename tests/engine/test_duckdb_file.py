@@ -233,3 +233,12 @@ def test_a_stop_ends_the_wait_at_the_gate(file, monkeypatch):
         pool.submit(add, stopped, 2).result()
     add(stopped, 3)
     assert stored(file) == [1, 3]
+
+
+def test_an_old_reader_here_and_a_new_one_elsewhere(file):
+    with file.snapshot() as old:
+        add(file, 2)
+        with held(file.path, "r") as (_, ask):
+            add(file, 3)
+            assert (values(old), ask("FROM s.t")) == ([1], "[(1,), (2,)]")
+    assert stored(file) == [1, 2, 3]
