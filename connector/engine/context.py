@@ -85,6 +85,11 @@ class Run:
             if self.job.command == "sync":
                 self.progress(one).synced_at = self.report.started_at.timestamp()
 
+    def requires(self, target: Target) -> bool:
+        """Whether the run fails if the account lacks this stream."""
+        named = {*(self.job.streams or ()), *(self.settings.streams or ())}
+        return target.stream.core or self.progress(target).worked or target.name in named
+
     def fail(self, target: Target, error: SourceError) -> None:
         lacking = isinstance(error, Refused) and error.absent
         self._end(target, self.api.client.redact(error), optional=lacking)
@@ -96,9 +101,7 @@ class Run:
         report = self.active.get(target.name)
         if report is None or report.outcome != "running":
             return
-        named = {*(self.job.streams or ()), *(self.settings.streams or ())}
-        required = target.stream.core or self.progress(target).worked or target.name in named
-        skipped = optional and not required
+        skipped = optional and not self.requires(target)
         report.outcome, report.error = "skipped" if skipped else "failed", why
         if skipped:
             self.ledger.streams.pop(target.name, None)

@@ -101,6 +101,9 @@ class _SourceRun:
         self._prepared = False
         api.quirks = dict(ledger.quirks)
         api.wanted = frozenset(self.run.active)
+        api.insisted = frozenset(
+            target.name for target in self.run.healthy() if job.full or self.run.requires(target)
+        )
         api.client.limiter.remember(ledger.spent)
 
     def carry_out(self) -> None:

@@ -27,8 +27,7 @@ class Survey:
 class Api(ABC):
     """One run's conversation with one account. Its methods are called from several threads."""
 
-    # How many `read_children` and `fetch` take in one request.
-    parents_per_request = 1
+    # How many `fetch` takes in one request.
     ids_per_request = 1
 
     def __init__(self, client: Client, concurrency: int) -> None:
@@ -36,9 +35,16 @@ class Api(ABC):
         # Set by the engine: what earlier runs learnt, and the streams that this one loads.
         self.quirks: dict[str, Any] = {}
         self.wanted: frozenset[str] = frozenset()
+        # Those of them that are to be asked for even if an earlier run found them absent.
+        self.insisted: frozenset[str] = frozenset()
         # By stream: why it is read in a slower way.
         self.notes: dict[str, list[str]] = {}
         self._lacking: set[tuple[str, str]] = set()
+
+    @property
+    def parents_per_request(self) -> int:
+        """How many `read_children` takes in one request."""
+        return 1
 
     @abstractmethod
     def identify(self) -> str | None:

@@ -1,6 +1,6 @@
 """Puts a stream's declaration into words: how it finds changes, and what that costs."""
 
-from connector.sources.deskpro import batch, lists
+from connector.sources.deskpro import batch, pages
 from connector.sources.pagertree import listing, shifts
 from connector.sources.settings import SourceSettings
 from connector.sources.sitestacker import envelope
@@ -14,8 +14,12 @@ from connector.streams.stream import (
     Whole,
 )
 
-_ROWS_PER_PAGE = {"deskpro": lists.PAGE, "pagertree": listing.PAGE, "sitestacker": envelope.PAGE}
-_LISTS_PER_BATCH = {"deskpro": batch.SIZE}
+_ROWS_PER_PAGE = {
+    "deskpro": pages.PAGE,
+    "pagertree": listing.PAGE_SIZES[0],
+    "sitestacker": envelope.PAGE,
+}
+_LISTS_PER_BATCH = {"deskpro": batch.SIZES[0]}
 
 
 def changes(stream: Stream) -> str:
@@ -45,7 +49,7 @@ def cost(stream: Stream, settings: SourceSettings) -> str:
         case ChangedSince(fields):
             return f"{page}, per filter" if len(fields) > 1 else page
         case AsOccurred():
-            return f"1 per schedule and {shifts.WINDOW // shifts.DAY} days"
+            return f"1 per schedule and {shifts.WINDOWS[0] // shifts.DAY} days"
         case PerParent(parent=parent):
             return f"1 per {batched} {parent}" if batched else f"1 per row of {parent}"
         case Embedded():

@@ -4,45 +4,59 @@ import threading
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from connector.errors import Refused, Unreachable
+from connector.errors import AuthError, Refused, Unreachable
 from connector.http.client import Client
 from connector.sources.deskpro.envelope import batch_items, item_status
+from connector.sources.deskpro.memory import Memory
 
 # Items run in sequence on the server, so a batch must stay short enough not to time out.
-SIZE = 50
+SIZES = (50, 20, 10, 5, 2, 1)
+# After even the smallest batch has broken down, requests go singly for this long.
+REST = 300
 _ALWAYS_THERE = "/tickets?count=1"
 Form = Literal["wrapped", "bare", "none"]
 
 
 class Batcher:
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._form: Form = "wrapped"
-        self._form_known = False
-        self._size = SIZE
+    def __init__(self, client: Client, memory: Memory) -> None:
+        self._client, self._memory = client, memory
+        self._proven = False
+        self._largest, self._resting_until = SIZES[0], 0.0
         self._lock = threading.Lock()
 
     @property
     def available(self) -> bool:
-        return self._form != "none"
+        return self._form != "none" and self._client.clock.now() >= self._resting_until
+
+    @property
+    def size(self) -> int:
+        return min(self._largest, self._memory.get("batch size", SIZES[0])) if self.available else 1
+
+    @property
+    def _form(self) -> Form:
+        form: Form = self._memory.get("batch form", "wrapped")
+        return form
+
+    def stay_below(self, size: int) -> None:
+        self._memory.put("batch size", _below(size))
 
     def get(self, urls: Sequence[str]) -> dict[str, Any] | None:
-        """The items that were answered, by URL, or None if one of the routes is unknown."""
-        if len(urls) > self._size:
-            halves = [self.get(urls[: len(urls) // 2]), self.get(urls[len(urls) // 2 :])]
-            return None if None in halves else {u: i for h in halves for u, i in (h or {}).items()}
-        form = self._form
-        if form == "none":
+        """The items that were answered, by URL, or None if this one batch was refused whole."""
+        if not self.available:
             return {}
+        form, size = self._form, self.size
         try:
             items = self._post(urls, form)
         except Unreachable:
-            if len(urls) == 1:
-                return {}
-            self._size = min(self._size, len(urls) // 2)
-            return self.get(urls) if self._size >= SIZE // 10 else {}
-        if items is None and self._find_form() != form:
+            items, self._proven = {}, False
+        if items:
+            return items
+        self._find_form()
+        if not self.available or self._form != form:
             return self.get(urls)
+        if items is not None:
+            # A short batch has just worked, so this one may have taken too long.
+            self._largest = min(self._largest, _below(size))
         return items
 
     def _post(self, urls: Sequence[str], form: Form) -> dict[str, Any] | None:
@@ -53,17 +67,31 @@ class Batcher:
             items = self._client.request(
                 "/batch", lambda reply: batch_items(reply.json()), json=body, attempts=3
             )
-        except Refused:
+        except (Refused, AuthError):
             return None
         answered = {url: items[key] for key, url in by_key.items() if item_status(items.get(key))}
-        self._form_known |= bool(answered)
+        self._proven |= bool(answered)
         return answered or None
 
-    def _find_form(self) -> Form:
-        """A refusal means an unknown route only if the server does take batches of this form."""
+    def _find_form(self) -> None:
+        """A refusal is about the batch's content only if the server takes batches of its form."""
         with self._lock:
-            forms: tuple[Form, ...] = ("wrapped", "bare")
-            if not self._form_known:
-                self._form = next((f for f in forms if self._post([_ALWAYS_THERE], f)), "none")
-                self._form_known = True
-            return self._form
+            if self._proven or not self.available:
+                return
+            forms: list[Form] = ["wrapped", "bare"]
+            broke_down = False
+            for form in sorted(forms, key=lambda form: form != self._form):
+                try:
+                    if self._post([_ALWAYS_THERE], form):
+                        self._memory.put("batch form", form)
+                        return
+                except Unreachable:
+                    broke_down = True
+            if broke_down:
+                self._resting_until = self._client.clock.now() + REST
+            else:
+                self._memory.put("batch form", "none")
+
+
+def _below(size: int) -> int:
+    return next((smaller for smaller in SIZES if smaller < size), 1)

@@ -10,6 +10,8 @@ from connector.sources.api import records_in, whole_number
 
 # The code is `rate_limits`, and in old versions a sentence about an exhausted limit.
 _RATE_LIMITED = re.compile(rb"rate[_ ]limit|limit.{0,60}exhaust|exhaust.{0,60}limit", re.IGNORECASE)
+# A ticket's links may come as an object with these groups, and a `count`.
+_LINK_GROUPS = ("parent", "siblings", "children")
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Listed:
     more: bool = False
     total: int | None = None
     per_page: int | None = None
+    page: int | None = None
     linked: dict[str, Any] = field(default_factory=dict)
 
 
@@ -31,7 +34,11 @@ def wait_reason(status: int, body: bytes) -> str | None:
 
 def listed(body: Any, *, key: str, page: int, count: int) -> Listed:
     data = body.get("data") if isinstance(body, dict) else None
-    if isinstance(data, dict) and all(isinstance(item, dict) for item in data.values()):
+    if isinstance(data, dict) and "data" in data:
+        return listed(data, key=key, page=page, count=count)  # a batch item with a whole reply
+    if isinstance(data, dict) and not data.keys().isdisjoint(_LINK_GROUPS):
+        data = [link for group in _LINK_GROUPS for link in _members(data.get(group))]
+    elif isinstance(data, dict) and all(isinstance(item, dict) for item in data.values()):
         data = list(data.values())  # PHP sends a list with gaps as a map
     if isinstance(data, list):
         data = [{key: item} if isinstance(item, str | int) else item for item in data]
@@ -46,7 +53,14 @@ def listed(body: Any, *, key: str, page: int, count: int) -> Listed:
         more = page * (per_page or count) < total
     else:
         more = bool(_map(body.get("links")).get("next")) or len(records) == count
-    return Listed(records, more, total, per_page, _map(body.get("linked")))
+    served = whole_number(paging.get("current_page", paging.get("page")))
+    return Listed(records, more, total, per_page, served, _map(body.get("linked")))
+
+
+def _members(group: Any) -> list[Any]:
+    if isinstance(group, dict) and "id" not in group:
+        return list(group.values())
+    return group if isinstance(group, list) else [group] if group else []
 
 
 def batch_items(body: Any) -> dict[str, Any]:
@@ -60,7 +74,7 @@ def batch_items(body: Any) -> dict[str, Any]:
 def item_status(item: Any) -> int | None:
     headers = _map(_map(item).get("headers"))
     status = headers.get("status-code") or headers.get("response_code") or _map(item).get("status")
-    return whole_number(status)
+    return whole_number(status) or (200 if "data" in _map(item) else None)
 
 
 def _map(value: Any) -> dict[str, Any]:

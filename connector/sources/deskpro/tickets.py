@@ -1,120 +1,188 @@
-"""Tickets: all of them by blocks of ids, and changed ones by the search, which is capped.
+"""Tickets: all of them by blocks of ids, and changed ones by the search. Each is also the other's
+fallback."""
 
-A search is never paged by position. Each request asks for the oldest page from a creation time
-on, so neither the cap nor a ticket that leaves the results can hide another.
-"""
-
+import random
 from abc import ABC
+from contextlib import suppress
 from itertools import pairwise
 
 from connector.clock import iso
 from connector.errors import Refused, SourceError
-from connector.records.timestamps import seconds
+from connector.records.columns import Record
 from connector.sources.api import whole_number
-from connector.sources.deskpro.blocks import Blocks, ids_of, newest_first, oldest_first
+from connector.sources.deskpro.blocks import ids_of, newest_first, oldest_first, records_of
 from connector.sources.deskpro.envelope import Listed
-from connector.sources.deskpro.lists import Ask, Params
-from connector.streams import offsets
-from connector.streams.reading import EVERYTHING, Cursor, Query, Span, Step
+from connector.sources.deskpro.pages import Ask, Params
+from connector.sources.deskpro.search import SEARCH_CAP, Search, is_capped, time_of
+from connector.streams.reading import EVERYTHING, Cursor, Query, Span, Step, Window
 from connector.streams.stream import ChangedSince, Stream
 
-SEARCH_CAP = 1000
-# Walking ids costs a request per block, however few tickets it holds.
-SPARSE = 3
+# The default list leaves hidden tickets out, so every search is made twice.
 _HIDDEN: Params = (("status", "hidden"),)
+_BOTH: tuple[Params, ...] = ((), _HIDDEN)
+# Where nothing tells the highest id, the longest run of unused ids that is read across.
+LONGEST_GAP = 10_000
+MOST_EMPTY_REQUESTS = 2000
 
 
-class Tickets(Blocks, ABC):
+class Tickets(Search, ABC):
+    _ids_show_hidden = False
+
     def read_tickets(
         self, stream: Stream, query: Query, cursor: Cursor, include: Params
     ) -> tuple[Step, list[Listed]]:
+        if "seen" in cursor:
+            return self._climb(stream, cursor, include)
         if "low" in cursor:
             return self.read_block(stream, cursor, include)
         if "search" in cursor:
-            step, pages = self._search(stream, cursor, include)
-            step.unordered = query.since is None
-            return step, pages
-        return self._plan(stream, query), []
+            return self.search(stream, cursor, include)
+        if not self.lacks(stream, "search"):
+            if query.since is not None:
+                return Step(following=self._changes(stream, query.since, include)), []
+            if query.window:
+                return self._every_search(stream, query.window), []
+        return self._everything(stream), []
 
-    def _plan(self, stream: Stream, query: Query) -> Step:
-        if self.lacks(stream, "search"):
-            if self.lacks(stream, "ids"):
-                return self._by_position(stream)
-            return self._every_block(stream, even_if_sparse=True)
-        if query.since is not None:
-            return Step(following=self._change_searches(stream, query.since))
-        if (
-            query.window.start is None
-            and query.window.end is None
-            and not self.lacks(stream, "ids")
-        ):
-            return self._every_block(stream, even_if_sparse=False)
-        return self._every_search(query)
-
-    def _change_searches(self, stream: Stream, since: float) -> list[Cursor]:
+    def _changes(self, stream: Stream, since: float, include: Params) -> list[Cursor]:
         assert isinstance(stream.read, ChangedSince) and stream.open_when
-        searches: list[Cursor] = [{"search": [["status[]", s] for s in stream.open_when[1]]}]
+        # An open ticket that this misses is fetched by id.
+        searches: list[Cursor] = [
+            {"search": [("status[]", status) for status in stream.open_when[1]], "wide": True}
+        ]
         for field in stream.read.fields:
-            for status in ([], [["status", "hidden"]]):
+            for status in _BOTH:
                 if field == "date_created":
                     searches.append({"search": status, "from": int(since)})
                 else:
-                    condition = [field, f">={iso(since)}"]
-                    searches.append({"search": [condition, *status], "check": [field, int(since)]})
-        self.fetch_ahead([self._search_ask(stream, c, self.includes(stream)) for c in searches])
+                    conditions = [(field, f">={iso(since)}"), *status]
+                    searches.append({"search": conditions, "changed": [field, int(since)]})
+        self.fetch_ahead([self.search_ask(stream, cursor, include) for cursor in searches])
         return searches
 
-    def includes(self, stream: Stream) -> Params:
-        return ()
+    def _every_search(self, stream: Stream, window: Window) -> Step:
+        bounds: Cursor = {"from": window.start and int(window.start)}
+        bounds["to"] = window.end and int(window.end)
+        if self.lacks(stream, "search"):
+            bounds = {"walk": {}}
+        return Step(following=[{"search": status} | bounds for status in _BOTH], unordered=True)
 
-    def _every_search(self, query: Query) -> Step:
-        start, end = query.window.start, query.window.end
-        bounds = {"from": start and int(start), "to": end and int(end)}
-        searches = [{"search": status} | bounds for status in ([], [["status", "hidden"]])]
-        return Step(following=searches, unordered=True)
-
-    def _every_block(self, stream: Stream, *, even_if_sparse: bool) -> Step:
-        ends = [
-            Ask(stream, (*order, *status), count=2)
-            for status in ((), _HIDDEN)
-            for order in (newest_first(), oldest_first())
-        ]
-        self.fetch_ahead(ends)
-        newest, oldest, newest_hidden, oldest_hidden = (self._probe(ask) for ask in ends)
-        ids = [
-            key for p in (newest, oldest, newest_hidden, oldest_hidden) for key in ids_of(p.records)
-        ]
+    def _everything(self, stream: Stream) -> Step:
+        if self.lacks(stream, "ids"):
+            return self._every_search(stream, Window())
+        ends = self._ends(stream)
+        ids = ids_of(records_of(ends))
         if not ids:
             return Step(covers=EVERYTHING)
-        hidden = ids_of(
-            [r for r in newest_hidden.records if r.get("status", "").startswith("hidden")]
-        )
-        if hidden and not any(page.records for page in self.by_ids(stream, hidden)):
-            raise self.give_up(stream, "ids", "`ids` leaves out hidden tickets")
-        in_order = all(a > b for a, b in pairwise(ids_of(newest.records))) and all(
-            a < b for a, b in pairwise(ids_of(oldest.records))
-        )
+        # Hidden tickets may lie outside, on a server that cannot list them.
+        low, high = min(ids) if min(ids) > self.page_size(stream) else 1, max(ids) + 1
+        capped = any(map(is_capped, ends))
+        density = self._density(stream, ends, range(low, high))
+        in_order = not self.lacks(stream, "order") and (not capped or self._is_top(stream, ends))
+        can_search = not (capped and self.lacks(stream, "search"))
+        if can_search and not (in_order and self.blocks_pay(density)):
+            return self._every_search(stream, Window())
         if not in_order:
-            self.note(stream, "the server does not sort by id; looking for the highest")
-        low, high = min(ids) if in_order else 1, max(ids) + 1
-        count = (newest.total or 0) + (newest_hidden.total or 0)
-        if not even_if_sparse and high - low > SPARSE * max(count, SEARCH_CAP):
-            count = self.count_tickets() or count
-            if high - low > SPARSE * count:
-                return self._every_search(Query())
-        # A capped search may not have shown the highest id, so go on above it too.
+            start = {"low": 1, "seen": 0, "top": high, "count": self.count_tickets()}
+            self._refuse_endless(stream, high, density)
+            return Step(following=[start], covers=Span("id", None, 1))
+        self._refuse_endless(stream, high - low, density)
         return Step(
-            following=[{"low": high}, *self.plan_blocks(stream, low, high)],
+            following=[{"low": high}, *self.plan_blocks(stream, low, high, density)],
             covers=Span("id", None, low),
         )
 
-    def _probe(self, ask: Ask) -> Listed:
-        try:
-            return self.get(ask)
-        except Refused as error:
-            if not error.malformed:
-                raise
-            return self.get(Ask(ask.stream, ask.params[2:], count=2))
+    def _ends(self, stream: Stream) -> list[Listed]:
+        """The highest and then the lowest ids, each of the visible and the hidden tickets."""
+        if not self.lacks(stream, "order"):
+            orders = (newest_first(), oldest_first())
+            asks = [Ask(stream, order + status, count=2) for order in orders for status in _BOTH]
+            self.fetch_ahead(asks)
+            try:
+                ends = [self.get(ask) for ask in asks]
+            except Refused as error:
+                if not error.malformed:
+                    raise
+                self.give_up(stream, "order", "the server refuses to sort by id")
+            else:
+                falling = [ids_of(end.records) for end in ends[:2]]
+                falling += [ids_of(end.records)[::-1] for end in ends[2:]]
+                if any(a <= b for ids in falling for a, b in pairwise(ids)):
+                    self.give_up(stream, "order", "the server does not sort by id")
+                return ends
+        return [self.get(Ask(stream, status, count=2)) for status in _BOTH]
+
+    def _density(self, stream: Stream, ends: list[Listed], ids: range) -> float:
+        """The share of these ids that is in use. Also proves that `ids` finds hidden tickets."""
+        size, hidden = self.page_size(stream), _hidden_ids(ends[1].records)
+        if len(ids) <= SEARCH_CAP or not any(is_capped(e) or e.total is None for e in ends):
+            self.prove_ids(stream, hidden)
+            count = sum(end.total or 0 for end in ends[:2])
+            return count / len(ids) if len(ids) > SEARCH_CAP else 1
+        sample = random.Random(0).sample(ids, max(size - len(hidden), 1))
+        asked = sorted({*sample, *hidden})
+        self.fetch_ahead([*self.block_asks(stream, asked), self._ask_above(stream, ends)])
+        return len(self.prove_ids(stream, hidden, asked).intersection(sample)) / len(sample)
+
+    def prove_ids(
+        self, stream: Stream, hidden: list[int] | None = None, asked: list[int] | None = None
+    ) -> set[int]:
+        """Raises if `ids` leaves hidden tickets out, so that they would seem deleted."""
+        if hidden is None and self._ids_show_hidden:
+            return set()
+        if hidden is None:
+            hidden = _hidden_ids(self.get(Ask(stream, _HIDDEN, count=2)).records)
+        found = set(ids_of(records_of(self.by_ids(stream, asked or hidden))))
+        if hidden and found.isdisjoint(hidden):
+            raise self.give_up(stream, "ids", "`ids` leaves out hidden tickets")
+        self._ids_show_hidden = True
+        return found
+
+    def _ask_above(self, stream: Stream, ends: list[Listed]) -> Ask:
+        top = max((end for end in ends[:2] if end.records), key=is_capped).records[0]
+        return Ask(stream, (("date_created", f">={iso(time_of(top))}"), *newest_first()), count=2)
+
+    def _is_top(self, stream: Stream, ends: list[Listed]) -> bool:
+        """A search that is cut off before it is sorted does not show the highest id."""
+        above: list[int] = []
+        with suppress(Refused):
+            above = ids_of(self.get(self._ask_above(stream, ends)).records)
+        highest = max(above, default=0)
+        # It may also be a ticket that has only just been created.
+        if highest <= max(ids_of(records_of(ends))) or highest <= max(
+            ids_of(records_of(self._ends(stream))), default=0
+        ):
+            return True
+        self.note(stream, "the search is cut off before it is sorted; using a slower way")
+        return False
+
+    def _refuse_endless(self, stream: Stream, span: int, density: float) -> None:
+        requests = span / (self.page_size(stream) * self.blocks_at_once(density))
+        if not self.blocks_pay(density) and requests > MOST_EMPTY_REQUESTS:
+            raise SourceError(
+                f"the ticket search stops at {SEARCH_CAP:,} matches, its date filter does not get "
+                f"past that, and the tickets are spread over {span:,} ids, too many to ask for"
+            )
+
+    def _climb(self, stream: Stream, cursor: Cursor, include: Params) -> tuple[Step, list[Listed]]:
+        """Upwards through the ids, when nothing tells the highest, until the count is reached."""
+        low, count = cursor["low"], cursor["count"]
+        blocks = min(cursor.get("blocks", 1), self.batcher.size)
+        high = low + self.page_size(stream) * blocks
+        pages = self.by_ids(stream, range(low, high), include)
+        records = records_of(pages)
+        seen, top = cursor["seen"] + len(records), max([cursor["top"], *ids_of(records)])
+        is_complete = count is not None and seen >= count and low > top
+        if records or not (is_complete or high > top + LONGEST_GAP):
+            blocks = self.blocks_at_once(len(records) / (high - low))
+            following = cursor | {"low": high, "seen": seen, "top": top, "blocks": blocks}
+            return Step(records, [following], Span("id", low, high)), pages
+        if not is_complete and seen < min(count or 0, self.count_tickets() or 0):
+            raise SourceError(
+                f"the server counts {count:,} tickets, but only {seen:,} could be found: its "
+                f"search stops at {SEARCH_CAP:,} matches and cannot be sorted or filtered by date"
+            )
+        return Step(covers=Span("id", low, None)), pages
 
     def count_tickets(self) -> int | None:
         try:
@@ -126,85 +194,6 @@ class Tickets(Blocks, ABC):
             whole_number(data.get("count", data.get("value"))) if isinstance(data, dict) else None
         )
 
-    def _search_ask(self, stream: Stream, cursor: Cursor, include: Params) -> Ask:
-        start, end = cursor.get("from"), cursor.get("to")
-        created: Params = ()
-        if start is not None and end is not None:
-            created = (("date_created", f"{iso(start)}/{iso(end)}"),)
-        elif start is not None:
-            created = (("date_created", f">={iso(start)}"),)
-        elif end is not None:
-            created = (("date_created", f"<={iso(end)}"),)
-        order = oldest_first("id" if start is not None and start == end else "date_created")
-        return Ask(stream, (*map(tuple, cursor["search"]), *created, *order, *include))
 
-    def _search(self, stream: Stream, cursor: Cursor, include: Params) -> tuple[Step, list[Listed]]:
-        """Tickets that match, and were created from `from` to `to` inclusive."""
-        ask = self._search_ask(stream, cursor, include)
-        try:
-            found = self.get(ask)
-        except Refused as error:
-            if not error.malformed:
-                raise
-            raise self.give_up(stream, "search", "the server refuses a ticket search") from None
-        start, end = cursor.get("from"), cursor.get("to")
-        checks = [("date_created", start), *([cursor["check"]] if "check" in cursor else [])]
-        for field, floor in checks:
-            # A day's slack, as a server may compare whole dates.
-            if floor and any(
-                (seconds(r.get(field), "UTC") or 0) < floor - 86400 for r in found.records
-            ):
-                raise self.give_up(stream, "search", f"the server ignores the {field} filter")
-        if not found.more and len(found.records) >= (found.total or 0):
-            return Step(found.records), [found]
-        if start is not None and start == end:
-            return self._tie(stream, ask, found), [found]
-        times = [int(seconds(r.get("date_created"), "UTC") or 0) for r in found.records]
-        if not times or times != sorted(times) or (start is not None and times[0] < start):
-            raise self.give_up(
-                stream, "search", "the server does not sort and filter by date_created"
-            )
-        last = times[-1]
-        following = [cursor | {"from": last}]
-        if times[0] == last:
-            following = [cursor | {"from": last, "to": last}]
-            following += [cursor | {"from": last + 1}] if last != end else []
-        if (found.total or 0) >= SEARCH_CAP and last != start:
-            # The cap may have been applied before the sorting, so this page proves nothing.
-            following.append(cursor | {"to": last - 1})
-        return Step(found.records, following), [found]
-
-    def _tie(self, stream: Stream, ask: Ask, found: Listed) -> Step:
-        """More than a page of tickets were created in one second."""
-        capped = (found.total or 0) >= SEARCH_CAP
-        if self.lacks(stream, "ids"):
-            if capped:
-                raise _capped()
-            return Step(offsets.read_all(self.by_position(ask)))
-        if capped:
-            raise self.give_up(
-                stream, "search", "more tickets share one second than a search returns"
-            )
-        params = tuple(
-            ("order_dir", "desc") if name == "order_dir" else (name, v) for name, v in ask.params
-        )
-        ids = ids_of(found.records + self.get(Ask(stream, params, count=1)).records)
-        if ids != sorted(ids):
-            raise self.give_up(stream, "search", "the server does not sort by id")
-        return Step(following=self.plan_blocks(stream, ids[0], ids[-1] + 1))
-
-    def _by_position(self, stream: Stream) -> Step:
-        records = []
-        for status in ((), _HIDDEN):
-            matches = offsets.read_all(self.by_position(Ask(stream, status)))
-            if len(matches) == SEARCH_CAP:
-                raise _capped()
-            records += matches
-        return Step(records, covers=EVERYTHING)
-
-
-def _capped() -> SourceError:
-    return SourceError(
-        f"the ticket search stops at {SEARCH_CAP} matches, and this server ignores both `ids` and "
-        "the date filters that would get past that"
-    )
+def _hidden_ids(records: list[Record]) -> list[int]:
+    return ids_of([record for record in records if str(record.get("status")).startswith("hidden")])

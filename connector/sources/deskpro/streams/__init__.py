@@ -23,6 +23,7 @@ STREAMS: tuple[Stream, ...] = (
     *work.STREAMS,
     *custom_fields.STREAMS,
 )
+BY_NAME = {stream.name: stream for stream in STREAMS}
 
 # Each of these opens a ticket, a chat or a file without a login.
 SECRETS: tuple[str, ...] = (
@@ -34,4 +35,4 @@ SECRETS: tuple[str, ...] = (
     "download_url",
 )
 
-__all__ = ["SECRETS", "STREAMS"]
+__all__ = ["BY_NAME", "SECRETS", "STREAMS"]
