@@ -4,7 +4,6 @@ Each load has a working folder of its own that is thrown away afterwards. So the
 pending package to drain or to get stuck on, and the only state is the one in the destination.
 """
 
-import logging
 import os
 import shutil
 import tempfile
@@ -32,8 +31,6 @@ from connector.http.redact import Redactor
 PIPELINE = "connector"
 os.environ.setdefault("RUNTIME__DLTHUB_TELEMETRY", "false")
 os.environ.setdefault(f"{PIPELINE.upper()}__LOAD__TRUNCATE_STAGING_DATASET", "true")
-# Arrow holds JSON as text, and dlt would warn of that for every table of every load.
-logging.getLogger("dlt").addFilter(lambda record: "merging arrow schema" not in str(record.msg))
 
 
 class DltStore(Store):

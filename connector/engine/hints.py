@@ -1,9 +1,13 @@
 """Column types in dlt's terms."""
 
+import logging
 from typing import Any
 
 from connector.engine.store import Table
 from connector.records.convert import MONEY_DIGITS
+
+# Arrow holds JSON as text, and dlt would warn of that for every table of every load.
+logging.getLogger("dlt").addFilter(lambda record: "merging arrow schema" not in str(record.msg))
 
 DLT_TYPES = {
     "text": "text",
