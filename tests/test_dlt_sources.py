@@ -115,3 +115,16 @@ def test_a_resource_can_be_iterated_without_a_pipeline(rig_for):
 def test_bad_settings_are_refused_at_once(settings, message):
     with pytest.raises(connector.ConfigError, match=message):
         connector.pagertree(api_key="abcd", url="http://127.0.0.1:1", **settings)
+
+
+def test_empty_text_stays_empty_in_postgres(rig_for, tmp_path, postgres_url):
+    destination = {"type": "postgres", "credentials": postgres_url}
+    rig = rig_for(PagerTreeV4, {"alerts": 5}, destination=destination, streams=["alerts"])
+    rig.fake.add("alerts", title="")
+    credentials = rig.config.destination.options["credentials"]
+    target = dlt.destinations.postgres(credentials)
+    pipeline = dlt.pipeline("pg", str(tmp_path), destination=target, dataset_name="src")
+    pipeline.run(connector.pagertree(**rig.settings))
+    pipeline.deactivate()
+    assert len(rig.query("SELECT id FROM alerts WHERE title = ''")) == 1
+    rig.assert_equal_to_source()

@@ -30,8 +30,11 @@ def resources_for(settings: SourceSettings) -> list[DltResource]:
     runs = _Runs(settings)
 
     def resource(table: Table) -> DltResource:
-        def rows() -> Iterator[pa.Table]:
-            yield from runs.serving(table.name).rows(table)
+        def rows() -> Iterator[Any]:
+            # dlt's usual way from Arrow into PostgreSQL, CSV, turns empty text into NULL.
+            exact = dlt.mark.make_hints(file_format="insert_values") if _into_postgres() else None
+            for batch in runs.serving(table.name).rows(table):
+                yield dlt.mark.with_hints(batch, exact) if exact else batch
 
         columns = column_hints(table)
         # A record that changes during a run is in it twice.
@@ -76,6 +79,12 @@ def _extraction() -> tuple[str | None, set[str]]:
         return load_id, {resource.name for resource in dlt.current.source().resources.extracted}
     except DltException:
         return None, set()
+
+
+def _into_postgres() -> bool:
+    in_pipeline = _extraction()[0] is not None
+    destination = dlt.current.pipeline().destination if in_pipeline else None
+    return destination is not None and destination.destination_type == "dlt.destinations.postgres"
 
 
 class _Run:
