@@ -30,6 +30,8 @@ class Dialect:
     # Paging. `ignores_paging` names "offset", "page" or both.
     ignores_paging: Names = False
     max_page: int = 100
+    # A `limit` above `max_page` is a 400, where it is otherwise cut down.
+    refuses_larger_pages: bool = False
     max_offset: int | None = None
     total_ignores_filters: bool = False
 

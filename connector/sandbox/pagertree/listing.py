@@ -40,7 +40,8 @@ class Listing:
 
     def of_rows(self, rows: Sequence[Any], span: range | None = None) -> Row:
         span = range(len(rows)) if span is None else span
-        limit = min(self._number("limit", 10, 1, 100), self.dialect.max_page)
+        most = self.dialect.max_page if self.dialect.refuses_larger_pages else 100
+        limit = min(self._number("limit", 10, 1, most), self.dialect.max_page)
         offset = 0
         if "offset" in self.params and not covers(self.dialect.ignores_paging, "offset"):
             offset = self._number("offset", 0, 0)

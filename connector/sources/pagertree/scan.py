@@ -51,15 +51,29 @@ class Scan:
         return cls(api, stream, path, period, for_changes=False)
 
     def read(self, cursor: Cursor) -> Step:
+        """What the server lacks is stored with the scan, so a later run goes on in the same way."""
+        api, stream, restarting = self.api, self.stream, f"restarting:{self.stream.name}"
+        api.do_without(stream, [*cursor.get("lacks", ()), *api.quirks.get(restarting, ())])
+        try:
+            step = self._read(cursor)
+        except Unsupported:
+            api.quirks[restarting] = api.lacking(stream)
+            raise
+        api.quirks.pop(restarting, None)
+        if lacks := api.lacking(stream):
+            step.following = [following | {"lacks": lacks} for following in step.following]
+        if self.for_changes:
+            step.covers, step.unordered = None, False
+        return step
+
+    def _read(self, cursor: Cursor) -> Step:
         api, stream = self.api, self.stream
-        # A scan that an earlier run began goes on in the way that it had come to.
-        api.do_without(stream, cursor.get("lacks", ()))
         filters = self._filters(self.period)
         usable = [field for field in api.key_fields if not api.lacks(stream, f"key:{field}")]
         key = cursor.get("by") if cursor else next(iter(usable), None)
         time_form = api.time_text(0)  # another worker may change it meanwhile
         try:
-            step = self._by_key(key, filters, cursor) if key else self._by_position(filters, cursor)
+            return self._by_key(key, filters, cursor) if key else self._by_position(filters, cursor)
         except Refused as error:
             if not error.malformed:
                 raise
@@ -67,11 +81,6 @@ class Scan:
             if timed and timed != "id" and api.switch_time_form(self.path, timed, time_form):
                 raise Unsupported("the server takes times in another form") from None
             raise self._explain(error, key, filters, cursor) from None
-        if lacks := api.lacking(stream):
-            step.following = [following | {"lacks": lacks} for following in step.following]
-        if self.for_changes:
-            step.covers, step.unordered = None, False
-        return step
 
     def _filters(self, period: Period) -> list[Filter]:
         field, start, end, text = period.field, period.start, period.end, self.api.time_text
