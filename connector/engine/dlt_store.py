@@ -150,8 +150,7 @@ class DltStore(Store):
                 columns=self._columns(change.table),
                 write_disposition=merge if can_merge and not change.all_new else "append",
                 table_format=self.table_format,
-                # dlt's faster way into PostgreSQL, CSV, turns empty text into NULL.
-                file_format="insert_values" if self.settings.type == "postgres" else "preferred",
+                file_format=_FILE_FORMATS.get(self.settings.type),
             )
             for change in changes
         ]
