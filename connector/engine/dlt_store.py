@@ -31,6 +31,8 @@ from connector.http.redact import Redactor
 PIPELINE = "connector"
 os.environ.setdefault("RUNTIME__DLTHUB_TELEMETRY", "false")
 os.environ.setdefault(f"{PIPELINE.upper()}__LOAD__TRUNCATE_STAGING_DATASET", "true")
+# dlt's faster way into PostgreSQL, CSV, turns empty text into NULL.
+_FILE_FORMATS: dict[str, Any] = {"postgres": "insert_values"}
 
 
 class DltStore(Store):
