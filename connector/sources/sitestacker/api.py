@@ -1,5 +1,6 @@
 """What each Site Stacker stream asks for."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -35,6 +36,8 @@ class SiteStacker(Searching):
         self._content = content
         # The page that proved the credentials, until its stream has used it.
         self._first_pages: dict[str, Listed] = {}
+        self._types: list[Record] | None = None
+        self._reading_types = threading.Lock()
 
     def identify(self) -> str | None:
         """A key may be kept from some lists, but one that is kept from all has been refused."""
@@ -63,6 +66,8 @@ class SiteStacker(Searching):
     def read(self, stream: Stream, query: Query, cursor: Cursor) -> Step:
         if stream.name == "items":
             return Step(self._items(stream), covers=EVERYTHING)
+        if stream.name == "types":
+            return Step(self._all_types(stream), covers=EVERYTHING)
         if not isinstance(stream.read, ChangedSince):
             first = None if cursor else self._first_pages.pop(stream.path, None)
             return self.step(stream, stream.path, {}, cursor, first)
@@ -94,10 +99,17 @@ class SiteStacker(Searching):
             )
         ]
 
+    def _all_types(self, stream: Stream) -> list[Record]:
+        """Read once, for their own stream and for `items`."""
+        with self._reading_types:
+            if self._types is None:
+                self._types = self.read_all(stream, "/types")
+            return self._types
+
     def _items(self, stream: Stream) -> list[Record]:
         """A type may lack a language. What was named, or has been read before, has to be there."""
         named = self._content.item_types
-        types = named or [t["alias"] for t in self.read_all(stream, "/types") if t.get("alias")]
+        types = named or [t["alias"] for t in self._all_types(stream) if t.get("alias")]
         items: list[Record] = []
         absent: dict[tuple[str, str], Refused] = {}
         for alias in types:
