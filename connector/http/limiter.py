@@ -15,6 +15,8 @@ log = logging.getLogger("connector")
 HOUR = 3600
 FIRST_BACKOFF = 0.5
 LONGEST_BACKOFF = 600.0
+# A reset that is further off is in another unit, or noise.
+LONGEST_WINDOW = 32 * 24 * HOUR
 # A server that keeps naming short waits gets this many tries before their sum counts.
 PATIENT_REFUSALS = 10
 
@@ -37,7 +39,7 @@ class Limiter:
         # Until a reply tells how things stand, requests go one at a time.
         self._informed = False
         self._remaining: int | None = None
-        self._resets_at = 0.0
+        self._reset = self._resets_at = 0.0  # as the server wrote it, and by our clock
         self._blocked_until, self._blocked_by = 0.0, ""
         self._refusals, self._refused_since = 0, 0.0
         self._counted_until = 0.0
@@ -64,11 +66,15 @@ class Limiter:
             now = self.clock.now()
             # The draft standard sends seconds from now, not an epoch. Both are rounded.
             resets_at = (reset - skew if reset > 1e9 else now + reset) + 1
-            if self._remaining is None:
+            if resets_at - now > LONGEST_WINDOW:
+                return
+            # An epoch names its window exactly, while seconds from now drift by their rounding.
+            renewed = reset > self._reset if reset > 1e9 else resets_at > self._resets_at + 2
+            if self._remaining is None or renewed:
                 # Requests still on their way are not in the server's count yet.
                 self._remaining = int(remaining) - (self._in_flight - 1)
             self._remaining = min(self._remaining, int(remaining))
-            self._resets_at = resets_at
+            self._reset, self._resets_at = max(reset, self._reset), resets_at
 
     def accepted(self) -> None:
         self._refusals = 0
@@ -118,10 +124,11 @@ class Limiter:
                     raise Stopped("stopped")
                 now = self.clock.now()
                 until, reason = self._next_opening(now)
-                if until <= now:
-                    if self._informed or not self._in_flight:
-                        self._take(now)
-                        return
+                if until <= now and (self._informed or not self._in_flight):
+                    self._take(now)
+                    return
+                if self._in_flight:
+                    # Their replies may tell of a new window, or of a longer wait.
                     self._changed.wait(0.1)
                     continue
                 if until - now > self.max_wait:

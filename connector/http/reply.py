@@ -22,17 +22,21 @@ class Reply:
     body: bytes
 
     def json(self) -> Any:
-        """Fractions become Decimal, so that money is never a float."""
+        """Fractions become Decimal, so that money is never a float. NaN and Infinity stay text."""
         body = self.body.removeprefix(b"\xef\xbb\xbf")
         try:
-            return jiter.from_json(body, float_mode="decimal", cache_mode="keys")
+            return jiter.from_json(
+                body, float_mode="decimal", cache_mode="keys", allow_inf_nan=False
+            )
         except (ValueError, ArithmeticError) as error:
             if "recursion limit" in str(error):
                 raise _too_deep() from None
         # The standard library is slower, but accepts lone surrogates and endless integers.
         try:
             text = body.decode(errors="surrogateescape")
-            value = json.loads(text, parse_float=Decimal, parse_int=_whole, strict=False)
+            value = json.loads(
+                text, parse_float=Decimal, parse_int=_whole, parse_constant=str, strict=False
+            )
         except RecursionError:
             raise _too_deep() from None
         except (ValueError, ArithmeticError):

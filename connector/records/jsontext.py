@@ -8,12 +8,20 @@ import orjson
 
 # PostgreSQL refuses NUL, and UTF-8 has no lone surrogates.
 UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
-_WIDEST_EXPONENT = 400
+# Numbers past these are kept as text, as PostgreSQL has a limit.
+_WIDEST_EXPONENT, _LONGEST_NUMBER = 400, 1000
 
 
 def encode(value: Any) -> bytes:
     """Raises TypeError on a lone surrogate or a huge integer; see `storable`."""
     return orjson.dumps(value, default=_number, option=orjson.OPT_SORT_KEYS)
+
+
+def encode_lines(values: list[Any]) -> bytes:
+    """Each value as `encode` gives it, joined by BETWEEN. One call is far faster than many."""
+    spaced = [_LINE_BREAK] * (2 * len(values) - 1)
+    spaced[::2] = values
+    return encode(spaced)[1:-1]
 
 
 def dumps(value: Any) -> str:
@@ -45,4 +53,5 @@ def _number(value: object) -> object:
     if not value.is_finite() or abs(value.adjusted()) > _WIDEST_EXPONENT:
         return str(value)
     # No exponent and no negative zero, which is how PostgreSQL gives numbers back.
-    return orjson.Fragment(format(value if value else abs(value), "f"))
+    text = format(value if value else abs(value), "f")
+    return orjson.Fragment(text) if len(text) <= _LONGEST_NUMBER else text

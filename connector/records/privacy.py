@@ -67,7 +67,7 @@ class Privacy:
         if isinstance(value, list):
             items = (self.scrub(item, holder, twins, verbatim=verbatim) for item in value)
             return [item for item in items if item is not _DROPPED]
-        if isinstance(value, str) and holder:
+        if isinstance(value, str):
             if value in twins:
                 return self._apply(twins[value], value)
             if self.secret_text:
