@@ -13,7 +13,7 @@ from connector.errors import AuthError, SourceDown, SourceError, Stopped, Unreac
 from connector.http.client import charged_to
 from connector.streams.reading import Cursor, Step
 
-MOST_RESTARTS = 5
+MOST_RESTARTS = 10
 # Records that were read but not yet taken in. Past this, the workers wait.
 BACKLOG = 12_000
 TICK = 0.2

@@ -192,7 +192,7 @@ class _SourceRun:
                 complete = report.outcome in ("running", "ok") or stream.stream in run.finished
                 stream.outcome = "ok" if complete else report.outcome
             if isinstance(target.stream.read, Embedded) and stream.outcome == "ok":
-                run.progress(target).worked = True
+                run.progress(target).worked |= run.stage.has_rows(target.table)
             oddities, show = target.shaper.oddities, run.api.client.redact
             stream.undeclared_fields = {show(f)[:100]: n for f, n in oddities.undeclared.items()}
             stream.misfit_values, stream.zero_dates = dict(oddities.misfits), oddities.zero_dates
