@@ -122,14 +122,19 @@ class Keyset:
         return Step(kept, following, self.key.span(low, high))
 
     def _skip(self, cursor: Cursor, values: list[Any], taken: int, left: int | None) -> int:
-        if not cursor["leads"] or self.api.concurrency == 1 or self.api.lacks(self.stream, "jumps"):
+        api, limiter = self.api, self.api.client.limiter
+        if not cursor["leads"] or api.concurrency == 1 or api.lacks(self.stream, "jumps"):
             return 0
+        pages = max(PAGES_PER_JUMP, api.concurrency)
+        quota = min(limiter.announced or math.inf, limiter.per_hour or math.inf)
+        if quota < pages * api.concurrency:
+            return 0  # so few requests are better spent on the most recent rows
         rows = math.inf if left is None else left
         if cursor["floor"] is not None:
             # The server's count runs on past the floor, so go by how dense this page is.
             rows = min(rows, taken * (values[-1] - cursor["floor"]) / (values[0] - values[-1]))
         # A little short of whole pages, so that the last of them shows that the range has ended.
-        skip = max(PAGES_PER_JUMP, self.api.concurrency) * taken - max(taken // 10, 1)
+        skip = pages * taken - max(taken // 10, 1)
         least = skip if cursor.get("skip") else max(skip, PAGES_WORTH_SPLITTING * taken)
         return skip if rows > least else 0
 

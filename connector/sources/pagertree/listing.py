@@ -46,8 +46,7 @@ class Listing(Api):
         super().__init__(client, concurrency)
         self.page_size = PAGE_SIZES[0]
         self._size_works = False
-        # By stream: the length of a full page, which a server may cap without saying so.
-        self._served: dict[str, int] = {}
+        self._first_pages: dict[object, list[Record]] = {}
         self._shared: dict[str, Step] = {}
         self._sharing = threading.Lock()
 
@@ -212,18 +211,22 @@ class Listing(Api):
     ) -> offsets.Fetch:
         def ask(offset: int) -> Page:
             if not offset:
-                page = self.page(path, filters, params, json=json)
-                if page.more and page.records:
-                    self._served[stream.name] = len(page.records)
-                return page
-            if not self.lacks(stream, "offset"):
-                paging = [*params, ("offset", str(offset))]
-                return self.page(path, filters, paging, start=offset, json=json)
-            if stream.name not in self._served:
-                ask(0)
-            number, size = offsets.aligned(offset, self._served.get(stream.name, self.page_size))
+                return self.page(path, filters, params, json=json)
+            if self.lacks(stream, "offset"):
+                return by_number(offset)
+            paging = [*params, ("offset", str(offset))]
+            return self.page(path, filters, paging, start=offset, json=json)
+
+        def by_number(offset: int) -> Page:
+            # The first page tells how long pages are, as a server may cap them without saying so.
+            asked = (path, *filters, *params)
+            first = self._first_pages[asked] = self._first_pages.get(asked) or ask(0).records
+            number, size = offsets.aligned(offset, min(len(first), self.page_size) or 1)
             paging, start = [*params, ("page", str(number))], (number - 1) * size
-            return self.page(path, filters, paging, limit=size, start=start, json=json)
+            page = self.page(path, filters, paging, limit=size, start=start, json=json)
+            if start and first and page.records == first[:size]:
+                raise Unsupported("the server ignores paging and sends the same page again")
+            return page
 
         def fetch(offset: int) -> Page:
             page = ask(offset)
