@@ -68,7 +68,7 @@ class Deskpro(Tickets, Newest):
         if not self.lacks(stream, "ids"):
             with suppress(Unsupported):
                 return self._fetch_together(stream, ids)
-        if not stream.core:
+        if not stream.core or self.lacks(stream, "one"):
             return None
         records = [record for key in ids for record in self._one(stream, key)]
         return Step(records) if records or self._serves_one(stream) else None
@@ -92,7 +92,9 @@ class Deskpro(Tickets, Newest):
     def _serves_one(self, stream: Stream) -> bool:
         """Without such a route, every record would seem to be gone."""
         listed = ids_of(self.get(Ask(stream, count=1)).records)
-        return not listed or bool(self._one(stream, listed[0]))
+        if listed and not self._one(stream, listed[0]):
+            self.give_up(stream, "one", "the server has no route for a single record")
+        return not self.lacks(stream, "one")
 
     def _includes(self, stream: Stream) -> Params:
         kinds = [kind for table, kind in KINDS.items() if table in self.wanted]

@@ -52,7 +52,7 @@ def listed(body: Any, *, key: str, page: int, count: int) -> Listed:
     elif total is not None:
         more = page * (per_page or count) < total
     else:
-        more = bool(_map(body.get("links")).get("next")) or len(records) == count
+        more = bool(_map(body.get("links")).get("next", len(records) == count))
     served = whole_number(paging.get("current_page", paging.get("page")))
     return Listed(records, more, total, per_page, served, _map(body.get("linked")))
 

@@ -54,7 +54,7 @@ class Lists(Pages, ABC):
             return self.page_at(ask, offset)
         records = pages[0].records if len(pages) == 1 else distinct(pages)
         # The later page may have been past the end when it was read.
-        more = pages[-1].more or (pages[0].more and not pages[-1].records)
+        more = pages[-1].more or bool(pages[0].more and pages[0].total and not pages[-1].records)
         return Page(records, more, pages[0].total, (number - 1) * size), pages
 
     def _turn_to(self, ask: Ask) -> Listed:
@@ -78,8 +78,8 @@ class Lists(Pages, ABC):
         """Each of these parents has answered 404, as they would if they had been deleted."""
         route, above = self.route(stream), BY_NAME[stream.parent or ""]
         if route and stream not in self.served and above.parent is None:
-            found = self.fetch(above, parents)
-            if found and found.records:
+            found = self.fetch(above, parents[:3])
+            if found.records if found else stream.name not in self.insisted:
                 self.remember_absent(stream, route)
         return not self.route(stream)
 
