@@ -1,13 +1,15 @@
 """Column types in dlt's terms."""
 
 import logging
+import re
 from typing import Any
 
 from connector.engine.store import Table
 from connector.records.convert import MONEY_DIGITS
 
-# Arrow holds JSON as text, and dlt would warn of that for every table of every load.
-logging.getLogger("dlt").addFilter(lambda record: "merging arrow schema" not in str(record.msg))
+# Arrow holds JSON as text, and PostgreSQL takes no Parquet. dlt would warn of both at every load.
+_EXPECTED = re.compile("merging arrow schema|native writer could not be found")
+logging.getLogger("dlt").addFilter(lambda record: not _EXPECTED.search(str(record.msg)))
 
 DLT_TYPES = {
     "text": "text",

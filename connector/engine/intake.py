@@ -16,7 +16,7 @@ from connector.streams.reading import Among, Cursor, Key, Span, Step
 
 log = logging.getLogger("connector")
 # Large enough for Arrow to pay off, and small enough that parsed JSON takes little memory.
-SHAPE_EVERY = 4000
+SHAPE_EVERY = 2500
 
 
 class Intake:

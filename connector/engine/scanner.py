@@ -15,7 +15,7 @@ from connector.streams.reading import Cursor, Step
 
 MOST_RESTARTS = 10
 # Records that were read but not yet taken in. Past this, the workers wait.
-BACKLOG = 12_000
+BACKLOG = 5000
 TICK = 0.2
 
 

@@ -59,10 +59,11 @@ def _in_bulk(column: Column, values: list[Any]) -> pa.Array | None:
     if column.kind == "json":
         if column.is_map and list in types:
             return None
-        encode = jsontext.encode
-        # Copied at once, as orjson's buffers are far larger than their content.
-        array = pa.array([v if v is None else encode(v).decode() for v in values], pa.string())
-        return None if _contains(array, "\\u0000") else array
+        lines = jsontext.encode_lines(values)
+        if b"\\u0000" in lines:
+            return None
+        array = pc.split_pattern(pa.array([lines], pa.string()), jsontext.BETWEEN).values
+        return pc.if_else(pc.equal(array, "null"), None, array) if None in values else array
     if types != {_NATIVE.get(column.kind)}:
         return None
     if column.kind == "instant":

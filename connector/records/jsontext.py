@@ -10,6 +10,8 @@ import orjson
 UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 # Numbers past these are kept as text, as PostgreSQL has a limit.
 _WIDEST_EXPONENT, _LONGEST_NUMBER = 400, 1000
+# Encoded JSON holds no line break of its own.
+BETWEEN, _LINE_BREAK = ",\n,", orjson.Fragment("\n")
 
 
 def encode(value: Any) -> bytes:

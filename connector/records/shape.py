@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any
 
 import pyarrow as pa
@@ -37,6 +38,16 @@ def lookup(record: Any, path: str) -> Any:
         else:
             return None
     return record
+
+
+def _each(records: Sequence[Any], path: str) -> list[Any]:
+    """`lookup` in every record, at C speed for as long as all of them are objects."""
+    first, _, rest = path.partition(".")
+    try:
+        found = list(map(dict.get, records, repeat(first)))
+    except TypeError:
+        return [lookup(record, path) for record in records]
+    return _each(found, rest) if rest else found
 
 
 class Shaper:
@@ -98,10 +109,7 @@ class Shaper:
         for source in column.sources(name):
             if source.partition(".")[0] not in present:
                 continue
-            if "." in source:
-                found = [lookup(record, source) for record in records]
-            else:
-                found = [record.get(source) for record in records]
+            found = _each(records, source)
             if column.refers_to is not None and dict in set(map(type, found)):
                 found = [self._id_of(column, source, *at, extras) for at in enumerate(found)]
             if chosen is not None:
