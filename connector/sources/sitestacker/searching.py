@@ -79,7 +79,8 @@ class Searching(Paging, ABC):
     def among(self, stream: Stream, ids: Sequence[Id]) -> list[Record] | None:
         """None if the server has no way to tell which of these records exist."""
         wanted = [str(key) for key in ids]
-        for way, find in (("in", self._listed_among), ("single", self._one_by_one)):
+        ways = {"a search for several ids": self._listed_among, "its own path": self._one_by_one}
+        for way, find in ways.items():
             if self.lacks(stream, way):
                 continue
             found = find(stream, wanted)
@@ -89,7 +90,7 @@ class Searching(Paging, ABC):
                 found = [] if not known or find(stream, known) else None
             if found is not None:
                 return found
-            self.give_up(stream, way, "the server does not find records by their ids")
+            self.give_up(stream, way, f"the server does not find a record by {way}")
         return None
 
     def _listed_among(self, stream: Stream, ids: list[str]) -> list[Record] | None:
