@@ -40,6 +40,9 @@ _SQL_TYPES = {
     "date": "DATE",
     "json": "JSON",
 }
+# Until it has analyzed a new table, PostgreSQL expects a plain IS NULL to keep one row in 200, and
+# picks joins that take quadratic time. It expects IS NOT NULL to keep nearly all.
+_NOT_DELETED = f"CASE WHEN {DELETED_AT} IS NULL THEN 1 END IS NOT NULL"
 # Among the signatures, what the vendor's generated views remember.
 _MEMORY = "memory:"
 
@@ -195,7 +198,7 @@ class _Compiler:
             rows.select(value, copy=False)
         if stream not in self._tables:
             return self._spell(rows.limit(0))
-        self._spell(rows.where(exp.column(DELETED_AT).is_(exp.null()), copy=False))
+        self._spell(rows.where(_NOT_DELETED, copy=False))
         table = exp.to_table(self._store.qualified(stream), dialect=self._store.dialect)
         return rows.from_(table, copy=False)
 
