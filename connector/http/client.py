@@ -162,6 +162,8 @@ class Client:
             reason = "the server is unavailable for a while"
         if reason is not None:
             self.limiter.refused(reason, seconds)
+        elif reply.status < 500:
+            self.limiter.accepted()
         return reason is not None
 
     def _redirect(self, url: httpx.URL, reply: Reply, count: int) -> httpx.URL:

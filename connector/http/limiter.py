@@ -59,7 +59,6 @@ class Limiter:
         """Follow the quota that a reply announces. `skew` is the server's clock minus ours."""
         remaining, reset = _number(headers, "remaining"), _number(headers, "reset")
         with self._changed:
-            self._informed = True
             self.announced = int(_number(headers, "limit") or 0) or self.announced
             if remaining is None or reset is None:
                 return
@@ -77,7 +76,8 @@ class Limiter:
             self._reset, self._resets_at = max(reset, self._reset), resets_at
 
     def accepted(self) -> None:
-        self._refusals = 0
+        """The server has answered, and has not asked for a wait."""
+        self._refusals, self._informed = 0, True
 
     def refused(self, reason: str, retry_after: float | None) -> None:
         """Hold back every worker, for as long as the server asks or else for a growing time."""
