@@ -44,7 +44,9 @@ def read_queued(scanner: Scanner, targets: Sequence[Target], *, again: bool) -> 
         for target in targets:
             progress = run.progress(target)
             if not progress.awaits_history:
-                wanted[target] = [*progress.queue.union(_again(run, target) if again else ())]
+                # Not during a first load, which a small quota would then never get back to.
+                repeated = _again(run, target) if again and not progress.history else ()
+                wanted[target] = [*progress.queue.union(repeated)]
     size = run.api.parents_per_request
     few = {target.stream: ids for target, ids in wanted.items() if 0 < len(ids) < size}
     if len(few) > 1:
