@@ -59,7 +59,7 @@ class Lists(Pages, ABC):
 
     def _turn_to(self, ask: Ask) -> Listed:
         found = self.get(ask)
-        if ask.page > 1 and found.page == 1 and found.more:
+        if ask.page > 1 and found.page == 1 and len(found.records) < (found.total or 0):
             raise Unsupported(NO_PAGING)
         return found
 

@@ -70,7 +70,9 @@ class Search(Blocks, ABC):
             raise self._no_search(stream, "the server refuses a ticket search") from None
         found, rest = pages[0], {k: v for k, v in cursor.items() if k not in ("reach", "expect")}
         if "expect" in cursor:
-            return Step(following=[] if found.total == cursor["expect"] else [rest]), []
+            # Read wide, a search that is cut off before it is sorted would hardly move on.
+            again = rest | {"wide": False} if "wide" in rest else rest
+            return Step(following=[] if found.total == cursor["expect"] else [again]), []
         if found.more and cursor.get("wide") and self.batcher.size >= WIDE:
             pages += self._further_pages(ask, found)
         records = distinct(pages)
