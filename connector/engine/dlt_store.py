@@ -33,6 +33,8 @@ os.environ.setdefault("RUNTIME__DLTHUB_TELEMETRY", "false")
 os.environ.setdefault(f"{PIPELINE.upper()}__LOAD__TRUNCATE_STAGING_DATASET", "true")
 # dlt's faster way into PostgreSQL, CSV, turns empty text into NULL.
 _FILE_FORMATS: dict[str, Any] = {"postgres": "insert_values"}
+# Others would store JSON text as one JSON string, or refuse it, so they get text columns.
+_PARSES_JSON = ("duckdb", "ducklake", "motherduck", "postgres", "snowflake")
 
 
 class DltStore(Store):
@@ -160,6 +162,9 @@ class DltStore(Store):
 
     def _columns(self, table: Table) -> Any:
         columns = column_hints(table)
+        if self.settings.type not in _PARSES_JSON:
+            for column in columns.values():
+                column["data_type"] = column["data_type"].replace("json", "text")
         # Elsewhere an index slows loads more than it speeds up anything.
         if self.settings.type == "postgres" and len(table.key) == 1:
             columns[table.key[0]]["unique"] = True

@@ -1,7 +1,7 @@
 """A warehouse that speaks SQL. Nothing here is particular to one of them."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -16,6 +16,7 @@ from connector.config import Config
 from connector.engine.dlt_store import PIPELINE, DltStore
 from connector.engine.store import Table, Where
 from connector.records import jsontext
+from connector.records.timestamps import parse_day, parse_instant
 
 LONGEST_LIST = 10_000
 TABLES_PER_QUERY = 100
@@ -30,7 +31,9 @@ class SqlStore(DltStore):
         super().__init__(config, source)
         with self.explained():
             self.capabilities = self.destination().capabilities()
-        self.dialect = self.capabilities.sqlglot_dialect
+        self._syntax = self.capabilities.sqlglot_dialect
+        # SQLite has neither percentiles nor time zones, which the views need.
+        self.dialect = None if self._syntax == "sqlite" else self._syntax
         self._session: Any = None
         self._sharing: ExitStack | None = None
         self._pruned = False
@@ -67,9 +70,8 @@ class SqlStore(DltStore):
             return list(cursor.fetchall())
 
     def quoted(self, column: str) -> str:
-        return str(
-            self.capabilities.escape_identifier(self.capabilities.casefold_identifier(column))
-        )
+        name = self.capabilities.casefold_identifier(column)
+        return exp.to_identifier(name, quoted=True).sql(self._syntax)
 
     def qualified(self, name: str) -> str:
         with self.session() as sql:
@@ -102,8 +104,8 @@ class SqlStore(DltStore):
         arrays = {}
         for position, column in enumerate(columns):
             values = [row[position] for row in found]
-            if table.columns[column].kind == "json":
-                values = [_canonical(value) for value in values]
+            if restore := _RESTORE.get(table.columns[column].kind):
+                values = [None if value is None else restore(value) for value in values]
             arrays[column] = pa.array(values, table.schema.field(column).type)
         return pa.table(arrays)
 
@@ -189,7 +191,7 @@ class SqlStore(DltStore):
             return str(value)
         if isinstance(value, datetime):
             return f"'{value.astimezone(UTC).isoformat(' ')}'"
-        return exp.Literal.string(jsontext.storable(str(value))).sql(self.dialect)
+        return exp.Literal.string(jsontext.storable(str(value))).sql(self._syntax)
 
     def _read_as_stored(self, table: Table, column: str) -> str:
         # The driver would turn a JSON fraction into a float.
@@ -197,9 +199,17 @@ class SqlStore(DltStore):
         return f"CAST({self.quoted(column)} AS TEXT)" if as_text else self.quoted(column)
 
 
-def _canonical(value: Any) -> str | None:
+def _canonical(value: Any) -> str:
     """A warehouse may give JSON back in another order and spacing than it was hashed in."""
-    if value is None:
-        return None
     text = value if isinstance(value, str) else json.dumps(value)
     return jsontext.dumps(json.loads(text, parse_float=Decimal, parse_int=Decimal))
+
+
+# Some drivers give these as text, numbers or floats.
+_RESTORE: dict[str, Callable[[Any], Any]] = {
+    "json": _canonical,
+    "instant": lambda value: parse_instant(value, "UTC") if isinstance(value, str) else value,
+    "date": lambda value: parse_day(value) if isinstance(value, str) else value,
+    "money": lambda value: Decimal(str(value)),
+    "flag": bool,
+}
