@@ -81,7 +81,8 @@ class Newest(Blocks, ABC):
         density = total / max(ids[0], 1)
         possible = self.blocks_pay(density) and not self.lacks(stream, "ids")
         is_long = query.since is None and total >= _WORTH_BLOCKS * self.page_size(stream)
-        if not self.lacks(stream, "paging") and not (possible and is_long and stream.core):
+        is_better = possible and is_long and not _days(stream, query.window)
+        if not (is_better or self.lacks(stream, "paging")):
             return []
         if not possible:
             raise SourceError(f"{NO_PAGING}, and `ids` does not get past that")

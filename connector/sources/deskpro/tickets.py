@@ -139,8 +139,10 @@ class Tickets(Search, ABC):
         return found
 
     def _ask_above(self, stream: Stream, ends: list[Listed]) -> Ask:
-        top = max((end for end in ends[:2] if end.records), key=is_capped).records[0]
-        return Ask(stream, (("date_created", f">={iso(time_of(top))}"), *newest_first()), count=2)
+        status, end = max(zip(_BOTH, ends, strict=False), key=lambda pair: is_capped(pair[1]))
+        created = max(map(time_of, end.records[:1]), default=0)
+        conditions = (("date_created", f">={iso(created)}"), *status)
+        return Ask(stream, conditions + newest_first(), count=2)
 
     def _is_top(self, stream: Stream, ends: list[Listed]) -> bool:
         """A search that is cut off before it is sorted does not show the highest id."""

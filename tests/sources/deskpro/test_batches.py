@@ -30,7 +30,7 @@ def spoil_item(fake, ending, status, body, times=1):
 
 
 @pytest.mark.parametrize(
-    "dialect", [{}, {"batch": "bare", "flat_meta": True}, {"batch_limit": 20}], ids=str
+    "dialect", [{}, {"batch": "bare", "flat_meta": True}], ids=["wrapped", "bare"]
 )
 def test_children_take_at_most_one_call_per_20_tickets_and_kind(rig_for, dialect):
     rig = helpdesk(rig_for, CHILDREN, 200, **dialect)
@@ -42,10 +42,8 @@ def test_children_take_at_most_one_call_per_20_tickets_and_kind(rig_for, dialect
     rig.assert_equal_to_source()
     further_pages = [params for params in all_reads(fake, "/messages") if "page" in params]
     assert len(further_pages) == 2
-    # Finding a server's limit takes a refused batch and a request alone, and is done once.
-    allowed = 200 / 20 + (3 if "batch_limit" in dialect else 0)
-    assert len(calls(fake, "/messages")) - len(further_pages) <= allowed
-    assert len(calls(fake, "/logs")) <= allowed
+    assert len(calls(fake, "/messages")) - len(further_pages) <= 200 / 20
+    assert len(calls(fake, "/logs")) <= 200 / 20
 
 
 @pytest.mark.parametrize("status", [404, 501])
@@ -59,6 +57,17 @@ def test_without_batches_each_list_is_asked_for_alone(rig_for, status):
 
     rig.assert_equal_to_source()
     assert sum(request.method == "POST" for request in fake.requests) <= 9
+
+
+def test_a_limit_on_the_length_of_a_batch_is_found_and_remembered(rig_for):
+    rig = helpdesk(rig_for, "ticket_messages", 60, batch_limit=20)
+    rig.sync()
+    rig.assert_equal_to_source()
+
+    rig.sync()
+
+    assert [len(reads(request)) for request in calls(rig.fake, "/messages")].count(20) == 3
+    assert max(len(reads(request)) for request in rig.fake.requests) == 20
 
 
 def test_a_batch_that_takes_too_long_is_shortened(rig_for):

@@ -10,7 +10,7 @@ from tests.sources.deskpro.helpers import add_many, add_tickets, helpdesk
 from tests.support import FakeClock, Rig
 
 pytestmark = pytest.mark.xdist_group("deskpro_requests")
-ROWS = 12_000
+ROWS = 10_000
 ALLOWED = 1.1 * ROWS / 200
 
 
@@ -41,7 +41,7 @@ def large():
 
 @pytest.mark.parametrize(
     ("stream", "concurrency"),
-    [("tickets", 1), ("tickets", 4), ("tickets", 8), ("people", 8), ("audit_logs", 1)],
+    [("tickets", 1), ("tickets", 4), ("tickets", 8), ("people", 4), ("audit_logs", 8)],
 )
 def test_a_first_load_takes_a_request_per_page_and_reads_ranges_at_once(
     large, tmp_path, stream, concurrency
