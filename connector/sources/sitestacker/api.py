@@ -4,8 +4,8 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from connector.errors import AuthError, Refused
-from connector.http.client import Client
+from connector.errors import AuthError, Refused, Unreachable
+from connector.http.client import ATTEMPTS, Client
 from connector.records.columns import Record
 from connector.records.shape import lookup
 from connector.sources.api import Survey, fill
@@ -42,9 +42,15 @@ class SiteStacker(Searching):
     def identify(self) -> str | None:
         """A key may be kept from some lists, but one that is kept from all has been refused."""
         paths = [stream.path for stream in STREAMS if stream.path and "{" not in stream.path]
+        broken: Unreachable | None = None
         for path in sorted(paths, key=lambda path: path != _IDENTIFYING):
             try:
-                page = self.page(path, {})
+                page = self.page(path, {}, attempts=1 if broken else ATTEMPTS)
+            except Unreachable as error:
+                # One list that is broken must not stop the others. Two mean that the server is.
+                if broken:
+                    raise broken from None
+                broken = error
             except Refused as error:
                 if not error.absent:
                     raise

@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import Any, Literal
 
 from connector.errors import Refused, SourceError, Unsupported
+from connector.http.client import ATTEMPTS
 from connector.records import jsontext
 from connector.records.columns import Record
 from connector.sources.api import Api, parts_for, whole_number
@@ -28,7 +29,9 @@ class Paging(Api, ABC):
     _total_counts_all = False
     _longest_page = 0
 
-    def page(self, path: str, search: Search, rows: int | str | None = None) -> Listed:
+    def page(
+        self, path: str, search: Search, rows: int | str | None = None, attempts: int = ATTEMPTS
+    ) -> Listed:
         """`rows` is the start of a range, or a range as the server named it."""
         params = [("search", json.dumps(search, separators=(",", ":")))] if search else []
         if isinstance(rows, int):
@@ -37,7 +40,9 @@ class Paging(Api, ABC):
         single = "/entities/" in path or path.rpartition("/")[2].isdecimal()
         parse = partial(listed, single=single, whole=not (search or rows or path.count("/") > 1))
         headers = {"Range": rows} if rows else {}
-        page = self.client.request(path, parse, params, headers=headers, also=(416,))
+        page = self.client.request(
+            path, parse, params, headers=headers, also=(416,), attempts=attempts
+        )
         self._total_counts_all |= (page.total or 0) > len(page.records) > 0
         self._longest_page = max(self._longest_page, len(page.records))
         return page

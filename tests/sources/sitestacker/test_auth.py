@@ -71,6 +71,13 @@ def test_a_key_that_is_kept_from_some_lists_reads_the_others(crm):
     rig.assert_equal_to_source()
 
 
+def test_a_broken_list_stops_no_other(crm):
+    rig = crm(["campaigns", "tags"])
+    rig.fake.hooks.append(lambda r: Response(500, {}) if "campaigns" in r.path else None)
+    assert rig.sync(exit_code=1).error.startswith("campaigns: ")
+    rig.assert_equal_to_source("tags")
+
+
 def test_the_vendors_media_type_is_sent_after_one_406(crm):
     rig = crm(["tags"], dialect={"needs_vendor_media_type": True})
     rig.sync()
