@@ -72,7 +72,9 @@ class Keyset:
             raise Unsupported(f"the list has no usable order of {self.key.field}")
         if any(a < b or (a == b and not self.key.repeats) for a, b in pairwise(values)):
             raise self._give_up("does not sort by")
-        if values and below is not None and (values[0] > below or values[-1] == below):
+        # A row at the bound itself does no harm, as long as the next bound is lower.
+        outside = bool(values) and below is not None and values[0] >= below
+        if outside and (values[0] > below or self.key.resume(values) >= below):
             raise self._give_up("ignores a filter on")
         if page.more and not values and not page.start:
             raise self._give_up("misreads a filter on")
@@ -92,8 +94,11 @@ class Keyset:
             return
         again = self._page(prior["below"], prior["skip"])
         above = self._values(again, prior["below"])
-        skipped = detached and any(v < below and (not values or v > values[0]) for v in above)
-        if skipped or _mark(again, above) == prior["mark"]:
+        # Read again, the page before must reach down to this one, with no row between the two.
+        top = values[0] if values else None
+        reaches = not again.more or (top is not None and bool(above) and above[-1] <= top)
+        between = any(value < below and (top is None or value > top) for value in above)
+        if (detached and (between or not reaches)) or _mark(again, above) == prior["mark"]:
             raise self._give_up("skips rows when paged by")
         self.api.do_without(self.stream, ["steady counts"])
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from connector.errors import AuthError, Refused, Unreachable, Unsupported
+from connector.errors import AuthError, Refused, SourceError, Unreachable, Unsupported
 from connector.http.client import ATTEMPTS, Client, Params
 from connector.http.reply import Reply
 from connector.records.columns import Record
@@ -242,11 +242,12 @@ class Listing(Api):
 
     def walk(self, stream: Stream, fetch: offsets.Fetch, cursor: Cursor) -> Step:
         """One page by position. `cursor["walk"]` holds the walk's state."""
+        by_number = self.lacks(stream, "offset")
         try:
             records, walk = offsets.advance(fetch, cursor.get("walk", {}))
-        except Unsupported:
-            if self.lacks(stream, "offset"):
-                raise
+        except Unsupported as error:
+            if by_number:
+                raise SourceError(str(error)) from None  # no other way is left to start again in
             raise self.give_up(stream, "offset", "the server ignores `offset`") from None
         return Step(records, [] if walk is None else [cursor | {"walk": walk}], unordered=True)
 

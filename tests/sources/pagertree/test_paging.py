@@ -145,3 +145,26 @@ def test_a_list_that_is_cut_off_is_an_error(rig_for):
     rig.fake.hooks.append(lambda request: cut)
     with pytest.raises(SourceError, match="counts 80 records but gave 50"):
         read(rig)
+
+
+def test_an_ignored_bound_next_to_the_newest_time_ends(rig_for):
+    rig = rig_for(V3, {"alerts": 50, "dialect": Dialect(ignores_filters=True)})
+    fake = rig.fake
+    now = fake.millis()
+    for position in range(120):
+        fake.add("alert", createdAt=fake.stamp(now + position % 2))
+    assert len(set(read(rig)[0])) == 170
+
+
+def test_new_rows_do_not_excuse_an_empty_page(rig_for):
+    rig = rig_for(V4, {"alerts": 250})
+    fake = rig.fake
+    known = {row["id"] for row in fake.records("alerts")}
+
+    def misread_while_rows_arrive(request):
+        fake.add("alerts")
+        nothing = {"data": [], "has_more": False, "total_count": 0}
+        return Response(200, nothing) if "id" in request.params else None
+
+    fake.hooks.append(misread_while_rows_arrive)
+    assert set(read(rig)[0]) >= known
