@@ -43,16 +43,22 @@ def read_queued(scanner: Scanner, targets: Sequence[Target], *, again: bool) -> 
     with run.stage.reading():
         for target in targets:
             progress = run.progress(target)
-            if not progress.awaits_history:
-                # Not during a first load, which a small quota would then never get back to.
-                repeated = _again(run, target) if again and not progress.history else ()
-                wanted[target] = [*progress.queue.union(repeated)]
+            if progress.awaits_history:
+                continue
+            # A first load or a paused round ends first, or on a small quota it never would.
+            if again and not (progress.history or progress.repeating):
+                repeated = _again(run, target)
+                progress.queue, progress.repeating = progress.queue.union(repeated), bool(repeated)
+            wanted[target] = [*progress.queue]
     size = run.api.parents_per_request
     few = {target.stream: ids for target, ids in wanted.items() if 0 < len(ids) < size}
     if len(few) > 1:
         with suppress(SourceError):  # met again, and reported, when each list is read
             scanner.call(lambda: run.api.prefetch([], few))
     scanner.read([_listed(run, target, ids) for target, ids in wanted.items() if ids])
+    if again:
+        for target in wanted:
+            run.progress(target).repeating = False
 
 
 def _again(run: Run, target: Target) -> list[Id]:

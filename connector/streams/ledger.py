@@ -60,6 +60,8 @@ class Progress(BaseModel):
 
     # Parents whose lists are to be read again.
     queue: set[Id] = set()
+    # The queue holds a round of the lists that every sync reads again.
+    repeating: bool = False
     # Rows that a finished scan did not see, and that are still to be confirmed and marked.
     suspects: set[Key] = set()
 

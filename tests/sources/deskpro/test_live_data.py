@@ -121,6 +121,19 @@ def test_messages_load_on_a_quota_that_is_smaller_than_a_batch(rig_for, dialect)
     rig.assert_equal_to_source()
 
 
+def test_open_tickets_are_read_again_over_several_runs_if_the_quota_is_too_small(rig_for):
+    rig = helpdesk(rig_for, "ticket_messages")
+    add_tickets(rig.fake, range(1, 191), status="pending")
+    rig.settings["sweep_every"] = "30d"
+    rig.sync()
+    rig.fake.reply(2, note=True)
+    rig.fake.quota = Quota(5)
+
+    assert list(sync_window_by_window(rig, most=3))
+
+    rig.assert_equal_to_source()
+
+
 def test_requests_per_hour_is_never_overrun(rig_for):
     rig = helpdesk(rig_for, "tickets")
     add_tickets(rig.fake, range(1, PAST_CAP + 1))
