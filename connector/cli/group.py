@@ -1,5 +1,7 @@
 """Runs a command with its logs set up, and turns every failure into a message and an exit code."""
 
+import atexit
+import gc
 import os
 import sys
 import traceback
@@ -11,6 +13,7 @@ import click
 from connector.cli.logs import DEBUG, logging_to
 from connector.cli.terminal import Terminal
 from connector.errors import ConfigError, ConnectorError, Paused, Stopped
+from connector.garbage import rare_collections
 
 
 class Commands(click.Group):
@@ -20,8 +23,10 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         terminal = ctx.ensure_object(Terminal)
+        # Or Python would go through all of dlt's objects several times as it exits.
+        atexit.register(gc.freeze)
         try:
-            with logging_to(terminal):
+            with logging_to(terminal), rare_collections():
                 return super().invoke(ctx)
         except (click.ClickException, click.Abort, click.exceptions.Exit):
             raise

@@ -147,6 +147,7 @@ class DltStore(Store):
         merge: Any = (
             {"disposition": "merge", "strategy": "upsert"} if self.table_format else "merge"
         )
+        file_format: Any = _FILE_FORMATS.get(self.settings.type)
         resources = [
             dlt.resource(
                 rows_of(change),
@@ -154,7 +155,7 @@ class DltStore(Store):
                 columns=self._columns(change.table),
                 write_disposition=merge if can_merge and not change.all_new else "append",
                 table_format=self.table_format,
-                file_format=_FILE_FORMATS.get(self.settings.type),
+                file_format=file_format,
             )
             for change in changes
         ]

@@ -1,6 +1,5 @@
 """The three commands, on each chosen source at once."""
 
-import gc
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from connector.engine.runtime import Runtime
 from connector.engine.source_run import new_report, record_end, run_source
 from connector.engine.warehouse import open_store
 from connector.errors import ConfigError, ConnectorError
+from connector.garbage import rare_collections
 from connector.http.redact import Redactor, printable
 from connector.sources.settings import SourceSettings
 from connector.sources.values import suggest
@@ -22,7 +22,6 @@ from connector.streams.reading import Window
 
 Names = Iterable[str] | None
 MOST_AT_ONCE = 8
-OBJECTS_PER_COLLECTION = 200_000
 
 
 def sync(
@@ -69,27 +68,13 @@ def verify(
 
 def _run(config: Config, sources: Names, streams: Names, job: Job, runtime: Runtime) -> Report:
     jobs = _jobs(config.choose(sources), streams, job)
-    with _rare_collections(), ThreadPoolExecutor(MOST_AT_ONCE) as pool:
+    with rare_collections(), ThreadPoolExecutor(MOST_AT_ONCE) as pool:
         try:
             reports = list(pool.map(lambda name: _one(config, name, jobs[name], runtime), jobs))
         except BaseException:
             runtime.stop.set()
             raise
     return Report(command=job.command, sources=reports)
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Parsed JSON has no cycles, yet looking for them would take a quarter of a large load."""
-    usual = gc.get_threshold()
-    if not 0 < usual[0] < OBJECTS_PER_COLLECTION:
-        yield
-        return
-    gc.set_threshold(OBJECTS_PER_COLLECTION, *usual[1:])
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 def _jobs(sources: dict[str, SourceSettings], streams: Names, job: Job) -> dict[str, Job]:

@@ -71,7 +71,7 @@ class SqlStore(DltStore):
 
     def quoted(self, column: str) -> str:
         name = self.capabilities.casefold_identifier(column)
-        return exp.to_identifier(name, quoted=True).sql(self._syntax)
+        return str(exp.to_identifier(name, quoted=True).sql(self._syntax))
 
     def qualified(self, name: str) -> str:
         with self.session() as sql:

@@ -21,7 +21,7 @@ _DECIMAL = re.compile(r"[+-]?(\d+|\d{1,3}(,\d{3})+)(\.\d+)?", re.ASCII)
 _FLAGS = {"1": True, "0": False, "true": True, "false": False}
 # What Arrow's own cast reads exactly as `parse_instant` does.
 _PLAIN_STAMP = r"^[12]\d{3}-\d\d-\d\dT\d\d:\d\d:[0-5]\d(\.\d{1,6})?(Z|[+-][01]\d:?[0-5]\d)$"
-_NATIVE = {"text": str, "integer": int, "flag": bool, "instant": str}
+_NATIVE = {"integer": int, "flag": bool}
 
 
 @dataclass
@@ -53,29 +53,31 @@ def convert(column: Column, values: list[Any], zones: Sequence[str | None]) -> C
 
 
 def _in_bulk(column: Column, values: list[Any]) -> pa.Array | None:
-    types = set(map(type, values)) - {type(None)}
-    if not types:
+    """None, or an error, if any value needs a look of its own."""
+    if not values or (values[0] is None and values.count(None) == len(values)):
         return pa.nulls(len(values), arrow_type(column))
-    if column.kind == "json":
-        if column.is_map and list in types:
-            return None
-        lines = jsontext.encode_lines(values)
-        if b"\\u0000" in lines:
-            return None
-        array = pc.split_pattern(pa.array([lines], pa.string()), jsontext.BETWEEN).values
-        return pc.if_else(pc.equal(array, "null"), None, array) if None in values else array
-    if types != {_NATIVE.get(column.kind)}:
-        return None
-    if column.kind == "instant":
-        array = pa.array(values, pa.string())
-        plain = pc.all(pc.match_substring_regex(array, _PLAIN_STAMP)).as_py()
-        return array.cast(INSTANT) if plain else None
-    array = pa.array(values, arrow_type(column))
-    return None if column.kind == "text" and _contains(array, "\x00") else array
+    match column.kind:
+        case "json":
+            lines = pa.array([jsontext.encode_lines(values)], pa.string())
+            array = pc.split_pattern(lines, jsontext.BETWEEN).values
+            if _contains(array, r"\\u0000") or (column.is_map and _contains(array, r"^\[")):
+                return None
+            return pc.if_else(pc.equal(array, "null"), None, array)
+        case "text":
+            array = pa.array(values, pa.string())
+            return None if b"\0" in array.buffers()[2].to_pybytes() else array
+        case "instant":
+            array = pa.array(values, pa.string())
+            plain = pc.all(pc.match_substring_regex(array, _PLAIN_STAMP)).as_py()
+            return array.cast(INSTANT) if plain else None
+        # Arrow would round a fraction, or read a flag as a number.
+        case "integer" | "flag" if set(map(type, values)) <= {_NATIVE[column.kind], type(None)}:
+            return pa.array(values, arrow_type(column))
+    return None
 
 
-def _contains(array: pa.Array, text: str) -> bool:
-    return text.encode() in array.buffers()[2].to_pybytes()
+def _contains(array: pa.Array, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(array, pattern)).as_py())
 
 
 def one_by_one(column: Column, values: list[Any], zones: Sequence[str | None]) -> Converted:

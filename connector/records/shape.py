@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any
 
 import pyarrow as pa
@@ -50,6 +50,12 @@ def _each(records: Sequence[Any], path: str) -> list[Any]:
     return _each(found, rest) if rest else found
 
 
+def _transposed(records: Sequence[Record], names: Sequence[str]) -> dict[str, list[Any]]:
+    """Each record is visited once, as fetching it from memory is most of the cost."""
+    cells = list(chain.from_iterable(map(record.get, names) for record in records))
+    return {name: cells[position :: len(names)] for position, name in enumerate(names)}
+
+
 class Shaper:
     """Shapes the records of one table."""
 
@@ -67,6 +73,7 @@ class Shaper:
         self._declared, self._key, self._privacy, self._zone = declared, key, privacy, zone
         self._keep_extra, self._watch = keep_extra, watch
         self._known = {s for name, c in declared.items() for s in c.sources(name)} | set(ignore)
+        self._outermost = {path.partition(".")[0] for path in self._known}
         self.oddities = Oddities()
         self.columns = {
             name: types.text() if name in privacy.columns else column
@@ -83,7 +90,11 @@ class Shaper:
             return self.schema.empty_table()
         present = set[str]().union(*records)
         extras: defaultdict[int, Record] = defaultdict(dict)
-        values = {name: self._pick(name, records, present, extras) for name in self._declared}
+        fields = _transposed(records, [*present & self._outermost])
+        values = {
+            name: self._pick(name, fields, extras) or [None] * len(records)
+            for name in self._declared
+        }
         twins = self._twins(values, len(records))
         arrays = [self._array(name, values[name], records, twins, extras) for name in self.columns]
         for name in self._key:
@@ -102,20 +113,21 @@ class Shaper:
         return pa.table([*arrays, pa.array(extra, pa.string()), hashes], schema=self.schema)
 
     def _pick(
-        self, name: str, records: Sequence[Record], present: set[str], extras: dict[int, Record]
-    ) -> list[Any]:
+        self, name: str, fields: Mapping[str, list[Any]], extras: dict[int, Record]
+    ) -> list[Any] | None:
         column = self._declared[name]
         chosen: list[Any] | None = None
         for source in column.sources(name):
-            if source.partition(".")[0] not in present:
+            first, _, rest = source.partition(".")
+            if first not in fields:
                 continue
-            found = _each(records, source)
+            found = _each(fields[first], rest) if rest else fields[first]
             if column.refers_to is not None and dict in set(map(type, found)):
                 found = [self._id_of(column, source, *at, extras) for at in enumerate(found)]
             if chosen is not None:
                 found = [b if a is None else a for a, b in zip(chosen, found, strict=True)]
             chosen = found
-        return chosen or [None] * len(records)
+        return chosen
 
     def _id_of(
         self, column: Column, source: str, position: int, value: Any, extras: dict[int, Record]

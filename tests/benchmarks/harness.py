@@ -20,7 +20,7 @@ import duckdb, sys
 rows = duckdb.connect(sys.argv[1], read_only=True).sql(
     f"SELECT count(*), count(DISTINCT id), sum(hash({sys.argv[3]})) FROM src.{sys.argv[2]}"
 )
-print(*rows.fetchone())
+print(*rows.fetchall()[0])
 """
 
 

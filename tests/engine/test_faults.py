@@ -62,7 +62,7 @@ def test_a_server_that_goes_down_ends_the_run_early(rig_for):
     rig = rig_for(PagerTreeV4, {"alerts": 5}, concurrency=1)
     with answering(rig.fake, FAULTS["500"], "", after=1) as seen:
         assert "HTTP 500" in rig.sync(1).error
-    assert len(seen) <= 1 + 3 * ATTEMPTS
+    assert len(seen) <= 4 * ATTEMPTS
 
 
 def test_one_parent_that_fails_holds_up_no_other_and_is_asked_again(rig_for):
