@@ -56,8 +56,8 @@ def test_sigkill_at_any_moment_costs_only_the_work_since_a_checkpoint(rig_for, d
     moments = random.Random(4)
     for load in (1, 2, 3):
         assert kill_in_load(rig, load, moments.uniform(0, 0.4)) == -signal.SIGKILL
-    rig.sync()
-    assert len(asked(rig.fake, "/alerts")) < 50 - 6
+    # Three checkpoints were complete before a kill. A few rows are read again for the lookback.
+    assert rig.sync().stream("alerts").rows_read < 5000 - 3 * 300 + 100
     rig.assert_equal_to_source()
     assert list((rig.folder / "state" / "scratch" / "src").glob("*")) == []
     assert any("killed" in (row["error"] or "") for row in rig.rows("_sync_runs"))
