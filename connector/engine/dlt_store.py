@@ -4,9 +4,11 @@ Each load has a working folder of its own that is thrown away afterwards. So the
 pending package to drain or to get stuck on, and the only state is the one in the destination.
 """
 
+import gc
 import os
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,6 +35,8 @@ os.environ.setdefault("RUNTIME__DLTHUB_TELEMETRY", "false")
 os.environ.setdefault(f"{PIPELINE.upper()}__LOAD__TRUNCATE_STAGING_DATASET", "true")
 # dlt's faster way into PostgreSQL, CSV, turns empty text into NULL.
 _FILE_FORMATS: dict[str, Any] = {"postgres": "insert_values"}
+# dlt puts the path of its files into SQL as it is, so they cannot be in a folder named with these.
+_UNQUOTED = set("'%*?[")
 # Others would store JSON text as one JSON string, or refuse it, so they get text columns.
 _PARSES_JSON = ("duckdb", "ducklake", "motherduck", "postgres", "snowflake")
 
@@ -45,7 +49,10 @@ class DltStore(Store):
     def __init__(self, config: Config, source: str) -> None:
         self.source, self.settings = source, config.destination
         self.table_format: Any = config.destination.table_format
-        self._scratch = config.state_dir / "scratch" / source
+        self._scratch, self._prefix = config.state_dir / "scratch" / source, "load-"
+        if _UNQUOTED & set(str(self._scratch)):
+            self._prefix = f"connector-{zlib.crc32(bytes(self._scratch)):x}-"
+            self._scratch = Path(tempfile.gettempdir())
         self._redact = Redactor(config.secrets())
 
     def destination(self) -> Any:
@@ -107,10 +114,12 @@ class DltStore(Store):
 
     def load(self, changes: Sequence[Change], ledger: dict[str, Any]) -> None:
         self._run(changes, ledger)
+        gc.collect(1)  # dlt's objects form cycles, and these hold on to the rows
 
     def clear_scratch(self) -> None:
         """Only for whoever holds the source's lock."""
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        for folder in self._scratch.glob(f"{self._prefix}*"):
+            shutil.rmtree(folder, ignore_errors=True)
 
     def after_load(self, pipeline: dlt.Pipeline) -> None:
         """Runs while the destination is still open."""
@@ -188,7 +197,9 @@ class DltStore(Store):
     @contextmanager
     def _working_folder(self) -> Iterator[Path]:
         self._scratch.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=self._scratch, ignore_cleanup_errors=True) as folder:
+        with tempfile.TemporaryDirectory(
+            prefix=self._prefix, dir=self._scratch, ignore_cleanup_errors=True
+        ) as folder:
             yield Path(folder)
 
     def _explain(self, error: BaseException) -> ConnectorError:

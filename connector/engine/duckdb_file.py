@@ -26,6 +26,8 @@ from connector.errors import DestinationError, Paused, Stopped
 from connector.http.redact import printable
 
 LONGEST_WAIT = 60
+# A quarter of DuckDB's own size. It repacks several groups at once, which sets the peak memory.
+_ROW_GROUP = 30720
 _GATE_POLL, _HOLDER_POLL = 0.005, 0.25
 # Sources that are told to stop all want to save at once, so they may still queue for this long.
 _STOP_GRACE = 5
@@ -265,7 +267,8 @@ def _attach(path: Path, *, read_only: bool) -> DuckDBPyConnection:
     literal, catalog = str(path).replace("'", "''"), _catalog(path)
     try:
         connection.execute(
-            f"ATTACH '{literal}' AS {catalog} (TYPE duckdb, READ_ONLY {read_only});"
+            f"ATTACH '{literal}' AS {catalog} "
+            f"(TYPE duckdb, READ_ONLY {read_only}, ROW_GROUP_SIZE {_ROW_GROUP});"
             # With no other catalog left, cursors default to the warehouse too.
             f"USE {catalog}; DETACH memory; SET GLOBAL TimeZone = 'UTC'"
         )

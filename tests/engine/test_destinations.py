@@ -75,3 +75,11 @@ def test_a_missing_extra_gives_the_install_command(rig_for, monkeypatch):
     missing = {"type": "snowflake", "credentials": "snowflake://a:secret@127.0.0.1/c"}
     report = rig_for(PagerTreeV4, {"alerts": 1}, destination=missing).sync(2)
     assert 'pip install ".[snowflake]"' in report.error
+
+
+def test_a_folder_may_have_any_name(rig_for, tmp_path):
+    rig = rig_for(PagerTreeV4, {"alerts": 3}, streams=["alerts"])
+    rig.folder = tmp_path / "O'Brien's [100%s] é"
+    rig.warehouse = rig.folder / "state" / "warehouse.duckdb"
+    rig.sync()
+    rig.assert_equal_to_source()
