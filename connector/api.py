@@ -61,7 +61,7 @@ def verify(
 
 def connect(config: ConfigLike = "connector.toml") -> Any:
     """Open the warehouse for reading. An open connection does not hold up a load."""
-    return reading.connect(load(config))
+    return reading.connect(load(config, offline=True))
 
 
 def _run(

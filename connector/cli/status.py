@@ -34,7 +34,7 @@ def status(
         seconds = None if max_age is None else duration(max_age)
     except ValueError as error:
         raise ConfigError(f"--max-age: {error}") from None
-    config = terminal.load_config(config_file)
+    config = terminal.load_config(config_file, offline=True)
     from connector.engine import status as engine
 
     found = engine.status(config, sources=chosen_names(sources), max_age=seconds)

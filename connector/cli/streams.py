@@ -32,7 +32,7 @@ def streams(terminal: Terminal, sources: tuple[str, ...], config_file: str, as_j
     if origin is ParameterSource.DEFAULT and not os.path.exists(config_file):
         listed = [_describe(None, settings) for settings in _vendors(names)]
     else:
-        chosen = terminal.load_config(config_file).choose(names)
+        chosen = terminal.load_config(config_file, offline=True).choose(names)
         listed = [_describe(name, settings) for name, settings in chosen.items()]
     if as_json:
         terminal.say_json({"sources": listed})

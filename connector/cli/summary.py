@@ -112,9 +112,9 @@ def _remarks(source: SourceReport) -> Iterator[tuple[str, str]]:
     yield from ((f"Note: {note}", "") for note in source.notes)
     for outcome in ("skipped", "failed"):
         reasons = (
-            (stream.stream, stream.error or "")
+            (stream.stream, stream.error)
             for stream in source.streams
-            if stream.outcome == outcome and stream.error != source.error
+            if stream.outcome == outcome and stream.error and stream.error != source.error
         )
         for line in _grouped(reasons):
             yield f"{outcome.capitalize()} {line}", _STYLES.get(outcome, "")

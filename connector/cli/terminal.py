@@ -36,11 +36,11 @@ class Terminal:
     def err(self) -> "Console":
         return _console(stderr=True)
 
-    def load_config(self, path: str | os.PathLike[str]) -> "Config":
+    def load_config(self, path: str | os.PathLike[str], *, offline: bool = False) -> "Config":
         """Load the config, and hide its secrets from here on."""
         from connector.config import load
 
-        config = load(path)
+        config = load(path, offline=offline)
         for secret in config.secrets():
             self.redact.add(secret)
         return config

@@ -53,12 +53,15 @@ class Config:
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | Config
 
 
-def load(config: ConfigLike) -> Config:
-    """Raises a ConfigError that lists every problem."""
+def load(config: ConfigLike, *, offline: bool = False) -> Config:
+    """Raises a ConfigError that lists every problem.
+
+    `offline` is for callers that reach no vendor: the variables for that may then be unset.
+    """
     if isinstance(config, Config):
         return config
     if isinstance(config, Mapping):
-        return _build(config, None, "config")
+        return _build(config, None, "config", offline)
     if not isinstance(config, str | os.PathLike):
         raise ConfigError("config: give the path of a TOML file, or a mapping")
     if "\n" in os.fspath(config):
@@ -70,13 +73,13 @@ def load(config: ConfigLike) -> Config:
         raise ConfigError(
             f"{file}: no such file; write one with `connector init`, or name yours with --config"
         )
-    return _build(read_toml(file), Path(os.path.abspath(file)), str(file))
+    return _build(read_toml(file), Path(os.path.abspath(file)), str(file), offline)
 
 
-def _build(given: Mapping[str, Any], file: Path | None, origin: str) -> Config:
+def _build(given: Mapping[str, Any], file: Path | None, origin: str, offline: bool) -> Config:
     folder = file.parent if file else Path.cwd()
     problems = Problems()
-    values = Variables(folder / ".env", problems).expand(given)
+    values = Variables(folder / ".env", problems, offline=offline).expand(given)
     for secret in secrets_in(values):
         if not secret.startswith("${") and secret != "postgres":
             problems.redactor.add(printable(secret))

@@ -12,10 +12,18 @@ from connector.sources.values import closest
 
 _REFERENCE = re.compile(r"\$\$\{|\$\{\s*([A-Za-z_][A-Za-z0-9_.-]*)\s*(?::-([^}]*))?\}")
 _UNDECODED = re.compile("[\ud800-\udfff]")
+# The settings that only serve to reach a vendor, to hash its data or to send a notification.
+_ACCESS = re.compile(
+    r"sources\.[^.]+\.(url|api_key|api_secret|username|password|key_id|secret|hash_key)"
+    r"|notify\.(urls|heartbeat_url)"
+)
+# Valid for each of those, and a name that never resolves.
+_STAND_IN = "https://unset.invalid"
 
 
 class Variables:
-    def __init__(self, env_file: Path, problems: Problems) -> None:
+    def __init__(self, env_file: Path, problems: Problems, *, offline: bool = False) -> None:
+        self._offline = offline
         self._env_file = env_file
         self._problems = problems
         self._from_file, self._unread_lines = read_env(env_file)
@@ -35,11 +43,19 @@ class Variables:
         return self._expand_text(value, place) if isinstance(value, str) else value
 
     def _expand_text(self, text: str, place: str) -> str:
+        if self._offline and _ACCESS.fullmatch(place) and self._lacks_value(text):
+            return _STAND_IN
         if _UNDECODED.search(text):
             self._problems.add(place, "is not valid UTF-8; save the file as UTF-8")
         if re.fullmatch(r"\$[A-Za-z_]\w*", text, re.ASCII) and self._value(text[1:]):
             self._problems.add(place, f"a variable needs braces; write ${{{text[1:]}}}")
         return _REFERENCE.sub(lambda match: self._replace(match, place), text)
+
+    def _lacks_value(self, text: str) -> bool:
+        references = (match.groups() for match in _REFERENCE.finditer(text))
+        return any(
+            name and default is None and not self._value(name) for name, default in references
+        )
 
     def _replace(self, match: re.Match[str], place: str) -> str:
         name, default = match.groups()

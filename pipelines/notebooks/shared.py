@@ -56,7 +56,7 @@ def source_picker(vendor: str) -> mo.ui.dropdown:
         "or set `CONNECTOR_CONFIG` to your own.",
     )
     try:
-        sources = load(config()).sources
+        sources = load(config(), offline=True).sources
     except ConnectorError as error:
         stop_if(True, f"The config cannot be used:\n\n```text\n{error}\n```")
     names = [name for name, settings in sources.items() if settings.type == vendor]
@@ -68,7 +68,10 @@ class Source:
     """A copy of some views in memory. Filters are quick, and a page left open holds nothing."""
 
     def __init__(self, name: str, views: list[str]) -> None:
-        self.name, self.timezone = name, load(config()).sources[name].timezone or "UTC"
+        self.name, self.timezone = (
+            name,
+            load(config(), offline=True).sources[name].timezone or "UTC",
+        )
         listing = f"SELECT table_name FROM information_schema.tables WHERE table_schema = '{name}'"
         try:
             with connector.connect(config()) as warehouse:

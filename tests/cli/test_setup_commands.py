@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from connector import __version__
+from connector import ConnectorError, __version__, connect
 from connector.config import load
 
 PAGERTREE = '[sources.oncall]\ntype = "pagertree"\napi_key = "SECRETKEY"\n'
@@ -36,7 +36,10 @@ def test_init_writes_a_config_that_loads_once_the_env_file_is_filled_in(cli):
     assert cli("init").exit_code == 0
     env = Path(".env")
     assert stat.S_IMODE(env.stat().st_mode) == 0o600
-    unfilled = cli("streams")
+    assert [cli(command).exit_code for command in ("streams", "status")] == [0, 0]
+    with pytest.raises(ConnectorError, match="nothing is loaded yet"):
+        connect("connector.toml")
+    unfilled = cli("check")
     assert unfilled.exit_code == 2
     assert "${DESKPRO_API_KEY} is empty" in unfilled.stderr
 

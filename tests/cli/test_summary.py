@@ -52,6 +52,11 @@ def test_a_pipe_gets_every_stream_and_a_terminal_only_the_eventful_ones(show):
     assert len(screen.splitlines()) == 4
 
 
+def test_streams_that_fail_with_their_source_add_no_empty_remark(show):
+    report = source(stream("tickets", outcome="failed"), outcome="failed", error="refused")
+    assert show(report).splitlines()[1:] == ["Error: refused"]
+
+
 def test_api_text_stays_text(show):
     hostile = "[blink]x[/blink] :smile: \x1b]0;title\x07 [/oops]\nforged"
     report = source(stream("tickets", undeclared_fields={hostile: 3}), error=hostile)
