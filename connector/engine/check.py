@@ -246,7 +246,9 @@ class _Examination:
             if result in results
         ]
         if slower := results.count("warning"):
-            self._found("filters", "warning", f"not all honoured, so {slower} streams read slower")
+            self._found(
+                "filters", "warning", f"not all honoured, which slows {slower} of the streams"
+            )
         elif readable:
             self._found("filters", "ok", "none that was tried is ignored, nor any order")
         if "failed" in results or not readable:
