@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from connector.records import jsontext
 from connector.records.columns import Column
-from connector.records.timestamps import is_unset, parse_day, parse_instant
+from connector.records.timestamps import is_unset, parse_day, parse_instant, steady_offset
 
 MONEY_DIGITS = 38
 INSTANT = pa.timestamp("us", "UTC")
@@ -21,6 +21,8 @@ _DECIMAL = re.compile(r"[+-]?(\d+|\d{1,3}(,\d{3})+)(\.\d+)?", re.ASCII)
 _FLAGS = {"1": True, "0": False, "true": True, "false": False}
 # What Arrow's own cast reads exactly as `parse_instant` does.
 _PLAIN_STAMP = r"^[12]\d{3}-\d\d-\d\dT\d\d:\d\d:[0-5]\d(\.\d{1,6})?(Z|[+-][01]\d:?[0-5]\d)$"
+_PLAIN_WALL_TIME = r"^[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d$"
+_PLAIN_TEXT = {"integer": r"^\d{1,18}$", "flag": "^[01]$", "money": r"^\d{1,18}(\.\d{1,2})?$"}
 _NATIVE = {"integer": int, "flag": bool}
 
 
@@ -46,38 +48,63 @@ def arrow_type(column: Column) -> pa.DataType:
 
 def convert(column: Column, values: list[Any], zones: Sequence[str | None]) -> Converted:
     try:
-        array = _in_bulk(column, values)
+        array = _in_bulk(column, values, zones)
     except (pa.ArrowException, TypeError, ValueError, OverflowError):
         array = None
     return one_by_one(column, values, zones) if array is None else Converted(array)
 
 
-def _in_bulk(column: Column, values: list[Any]) -> pa.Array | None:
+def _in_bulk(column: Column, values: list[Any], zones: Sequence[str | None]) -> pa.Array | None:
     """None, or an error, if any value needs a look of its own."""
     if not values or (values[0] is None and values.count(None) == len(values)):
         return pa.nulls(len(values), arrow_type(column))
     match column.kind:
         case "json":
-            lines = pa.array([jsontext.encode_lines(values)], pa.string())
-            array = pc.split_pattern(lines, jsontext.BETWEEN).values
-            if _contains(array, r"\\u0000") or (column.is_map and _contains(array, r"^\[")):
-                return None
-            return pc.if_else(pc.equal(array, "null"), None, array)
+            return _json_in_bulk(values, is_map=column.is_map)
         case "text":
             array = pa.array(values, pa.string())
             return None if b"\0" in array.buffers()[2].to_pybytes() else array
         case "instant":
-            array = pa.array(values, pa.string())
-            plain = pc.all(pc.match_substring_regex(array, _PLAIN_STAMP)).as_py()
-            return array.cast(INSTANT) if plain else None
-        # Arrow would round a fraction, or read a flag as a number.
-        case "integer" | "flag" if set(map(type, values)) <= {_NATIVE[column.kind], type(None)}:
-            return pa.array(values, arrow_type(column))
+            return _instants_in_bulk(pa.array(values, pa.string()), zones)
+    # Arrow would round a fraction, or read a flag as a number.
+    types = set(map(type, values)) - {type(None)}
+    if types == {_NATIVE.get(column.kind)}:
+        return pa.array(values, arrow_type(column))
+    if types == {str} and column.kind in _PLAIN_TEXT:
+        array = pa.array(values, pa.string())
+        if _all_match(array, _PLAIN_TEXT[column.kind]):
+            return array.cast(arrow_type(column))
     return None
 
 
-def _contains(array: pa.Array, pattern: str) -> bool:
-    return bool(pc.any(pc.match_substring_regex(array, pattern)).as_py())
+def _json_in_bulk(values: list[Any], *, is_map: bool) -> pa.Array | None:
+    lines = jsontext.encode_lines(values)
+    if b"\\u0000" in lines:
+        return None
+    array = pc.split_pattern(pa.array([lines], pa.string()), jsontext.BETWEEN).values
+    if is_map:
+        array = pc.if_else(pc.equal(array, "[]"), "{}", array)
+    return pc.if_else(pc.equal(array, "null"), None, array)
+
+
+def _instants_in_bulk(array: pa.Array, zones: Sequence[str | None]) -> pa.Array | None:
+    if _all_match(array, _PLAIN_STAMP):
+        return array.cast(INSTANT)
+    zone = zones[0]
+    if zone is None or zones.count(zone) < len(zones) or not _all_match(array, _PLAIN_WALL_TIME):
+        return None
+    # Offsets are looked up once a day. Only a day on which the clocks change is read row by row.
+    wall = array.cast(pa.timestamp("us"))
+    days = pc.utf8_slice_codeunits(array, 0, 10).dictionary_encode()
+    offsets = [steady_offset(day, zone) for day in days.dictionary.to_pylist()]
+    instants = pc.subtract(wall, pa.array(offsets, pa.duration("us")).take(days.indices))
+    changing = pc.and_(instants.is_null(), array.is_valid())
+    exact = [parse_instant(text, zone) for text in array.filter(changing).to_pylist()]
+    return pc.replace_with_mask(instants.cast(INSTANT), changing, pa.array(exact, INSTANT))
+
+
+def _all_match(array: pa.Array, pattern: str) -> bool:
+    return bool(pc.all(pc.match_substring_regex(array, pattern)).as_py())
 
 
 def one_by_one(column: Column, values: list[Any], zones: Sequence[str | None]) -> Converted:

@@ -164,12 +164,12 @@ class Shaper:
         source = column.sources(name)[0]
         zones = self._zones(column, records)
         converted = convert(column, values, zones)
-        if column.kind == "json" and self._needs_scrub(column, converted.array):
-            holder = source.rpartition(".")[2]
-            values = [
-                privacy.scrub_whole(value, holder, own, verbatim=column.verbatim)
-                for value, own in zip(values, twins, strict=True)
-            ]
+        if column.kind == "json" and (doubtful := self._to_scrub(column, converted.array)):
+            holder, values = source.rpartition(".")[2], list(values)
+            for at in doubtful:
+                values[at] = privacy.scrub_whole(
+                    values[at], holder, twins[at], verbatim=column.verbatim
+                )
             converted = convert(column, values, zones)
         self.oddities.zero_dates += converted.zero_dates
         for position in converted.misfits:
@@ -187,17 +187,19 @@ class Shaper:
         named = (lookup(record, column.zone_field) for record in records)
         return [name if name and isinstance(name, str) else self._zone for name in named]
 
-    def _needs_scrub(self, column: Column, array: pa.Array) -> bool:
+    def _to_scrub(self, column: Column, array: pa.Array) -> Sequence[int]:
+        """The positions of the values that may hold a secret or a protected copy."""
         privacy = self._privacy
         if array.null_count == len(array):
-            return False
+            return ()
         if privacy.copies:
-            return True
+            return range(len(array))
         # Walking is slow, so first look for a reason in the encoded text.
         patterns = [privacy.secret_text[0]] if privacy.secret_text else []
         if privacy.secret_names and not column.verbatim:
             patterns.append(f'(?i)"(?:{privacy.secret_names.pattern})":')
-        return any(pc.any(pc.match_substring_regex(array, p)).as_py() for p in patterns)
+        matches = (pc.indices_nonzero(pc.match_substring_regex(array, p)) for p in patterns)
+        return sorted({at for positions in matches for at in positions.to_pylist()})
 
     def _collect_undeclared(
         self, records: Sequence[Record], present: set[str], extras: dict[int, Record]

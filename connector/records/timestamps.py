@@ -57,6 +57,14 @@ def parse_instant(value: object, zone: str | None = None, *, epoch: bool = False
         raise ValueError("out of range") from None
 
 
+@lru_cache(maxsize=2**15)
+def steady_offset(day: str, zone: str) -> timedelta | None:
+    """The zone's offset on this local date, or None if it changes in the course of it."""
+    midnight = datetime.fromisoformat(day).replace(tzinfo=UTC)
+    first, last = (_offset(midnight + timedelta(days), None, zone) for days in (0, 1))
+    return first if first == last else None
+
+
 def parse_day(value: object) -> date:
     match = _STAMP.fullmatch(value.strip()) if isinstance(value, str) else None
     if match is None or any(int(part or 0) for part in match.groups()[3:7]):

@@ -77,6 +77,7 @@ def latency(root, repeats):
             sys.exit(f"the two loads of {stream} differ")
         show_speedup(f"30,000 {stream} likewise", many, one, "`concurrency = 1`", 4)
         show_requests("Requests for them", many, rows / page)
+        show("The sandbox's CPU time for them", f"{many.sandbox_cpu:.1f} s")
 
 
 def children(root, repeats):

@@ -5,6 +5,7 @@ import json
 import random
 import sys
 import time
+from dataclasses import replace
 
 from connector.sandbox.deskpro import Deskpro
 from connector.sandbox.pagertree import PagerTreeV4
@@ -13,9 +14,25 @@ from connector.sandbox.sitestacker import SiteStacker
 FAKES = {"deskpro": Deskpro, "pagertree": PagerTreeV4, "sitestacker": SiteStacker}
 
 
+def replaying(fake):
+    """Its nested records take longer to render than to load, so each page is rendered once."""
+    replies = {}
+
+    def reply(request):
+        page = (request.path, request.query)
+        if page not in replies:
+            made = fake.answer(request)
+            replies[page] = replace(made, body=made.encoded())
+        return replies[page]
+
+    return reply
+
+
 def main(kind, size, latency):
     fake = FAKES[kind](**json.loads(size))
     fake.latency, fake.quota = float(latency), None
+    if kind == "sitestacker":
+        fake.hooks.append(replaying(fake))
     gc.freeze()
     choice = random.Random(1)
     with fake:
