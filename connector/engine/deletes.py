@@ -1,7 +1,10 @@
 """Decides what became of the rows that a complete, healthy pass did not see."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import datetime
+from functools import cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,6 +19,7 @@ from connector.engine.sweep import is_swept
 from connector.engine.tables import Target
 from connector.engine.writing import follow_deletes, mark
 from connector.errors import SourceError
+from connector.streams.reading import Id, Step
 from connector.streams.stream import Embedded
 
 # More than this share of a table, and more than this many rows, is too much to believe.
@@ -30,8 +34,13 @@ def settle_deletes(scanner: Scanner, targets: Sequence[Target]) -> None:
         progress = run.progress(target)
         if not progress.suspects or target not in run.healthy():
             continue
+        try:
+            oldest = _oldest_served(scanner, target)
+        except SourceError as error:
+            run.fail(target, error)
+            continue
         with run.stage.reading():
-            suspects = _expire(run, target, _still_suspect(run, target))
+            suspects = _expire(run, target, _still_suspect(run, target), oldest)
             progress.suspects = as_tuples(suspects, target.table.key)
             too_many = _too_many(run, target, suspects.num_rows)
         if too_many and run.job.writes and not run.job.allow_mass_delete:
@@ -91,18 +100,45 @@ def _still_suspect(run: Run, target: Target) -> pa.Table:
     return rows.filter(pc.is_in(rows[column], served[0].combine_chunks()))
 
 
-def _expire(run: Run, target: Target, suspects: pa.Table) -> pa.Table:
+def _oldest_served(scanner: Scanner, target: Target) -> datetime | None:
+    """When the oldest row that the vendor has not purged was created.
+
+    The oldest one stored may have been purged since a pass last saw it, so the source is asked.
+    """
+    run, table, created = scanner.run, target.table, target.stream.created
+    if not target.stream.expires or created is None:
+        return None
+    with run.stage.reading():
+        dated = Where(created, "is not null")
+        stored = run.stage.select(table, [*table.key, created], dated, *live(table))
+    suspects = as_rows(run.progress(target).suspects, table)
+    others = without(stored, suspects, table.key).sort_by(created)
+    if not others.num_rows:
+        return None
+
+    @cache
+    def is_served(position: int) -> bool:
+        key: Id = others[table.key[0]][position].as_py()
+        found: list[Step | None] = []
+        scanner.call(lambda: found.append(run.api.fetch(target.stream, [key])))
+        return found[0] is None or bool(found[0].records)
+
+    last, low, high = others.num_rows - 1, 0, 0
+    while high < last and not is_served(high):
+        low, high = high + 1, min(2 * high + 1, last)
+    # If not even the newest is found, this server gives no records by id.
+    first = bisect_left(range(high), True, low, key=is_served) if is_served(high) else 0
+    oldest: datetime = others[created][first].as_py()
+    return oldest
+
+
+def _expire(run: Run, target: Target, suspects: pa.Table, oldest: datetime | None) -> pa.Table:
     """Marks those that are older than the oldest row still served, and returns the others."""
-    table, created = target.table, target.stream.created
-    if not target.stream.expires or created is None or not suspects.num_rows:
+    if oldest is None or not suspects.num_rows:
         return suspects
-    stored = run.stage.select(table, [*table.key, created], *live(table))
-    oldest = pc.min(without(stored, suspects, table.key)[created])
-    if not oldest.is_valid:
-        return suspects
-    expired = suspects.filter(pc.field(created) < oldest)
+    expired = suspects.filter(pc.field(target.stream.created) < oldest)
     mark(run, target, expired, EXPIRED_AT)
-    return without(suspects, expired, table.key)
+    return without(suspects, expired, target.table.key)
 
 
 def _too_many(run: Run, target: Target, count: int) -> str | None:

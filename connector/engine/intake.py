@@ -130,14 +130,15 @@ class Intake:
         if target.parent is not None and target.parent.parent is None and run.stage.store.readable:
             run.progress(target.parent).suspects |= {(key,) for key in task.gone}
         task.gone.clear()
+        if task.scan.unordered and task.whole and task.finds_deletes and run.stage.store.readable:
+            # Also midway: a later run that goes on with the scan clears those that it sees.
+            task.scan.suspects |= self._unseen(task.feed, task.seen)
         if task.error is None and task.scan.todo:
             return
         task.done = True
         if task.error is not None:
             run.fail(target, task.error)
             return
-        if task.scan.unordered and task.whole and task.finds_deletes and run.stage.store.readable:
-            task.scan.suspects |= self._unseen(task.feed, task.seen)
         progress.suspects |= task.scan.suspects
         task.on_done()
         if task.failures:

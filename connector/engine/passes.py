@@ -173,11 +173,10 @@ def _backfill(run: Run, target: Target, done: set[str]) -> Task | None:
         run.up_to_date(target)
 
     if isinstance(target.stream.read, PerParent):
-        task = every_parent(run, target, scan, finish, _parents_in_window(run, target))
-    else:
-        task = list_task(run, target, scan, finish)
-        task.feed = Feed(target, window, keeps_stored=False)
-    task.finds_deletes = False
+        # It takes these lists off the queue, so it leaves what they have lost for `sync` to mark.
+        return every_parent(run, target, scan, finish, _parents_in_window(run, target))
+    task = list_task(run, target, scan, finish)
+    task.feed, task.finds_deletes = Feed(target, window, keeps_stored=False), False
     return task
 
 

@@ -62,6 +62,7 @@ def prepare_tables(run: Run) -> None:
         filled = store.filled([table for table in tables if table.name in existing])
     for target in run.targets.values():
         _check_types(run, target, existing.get(target.table.name, {}))
+    _note_new_protection(run)
     lacking = [t for t in tables if not existing.get(t.name, {}).keys() >= t.columns.keys()]
     stage.empty = {table.name for table in tables} - filled
     if not store.readable:
@@ -89,6 +90,19 @@ def prepare_tables(run: Run) -> None:
             for target in run.targets.values():
                 if (target.children or target.history) and run.progress(target).started:
                     finish_torn_load(run, target)
+
+
+def _note_new_protection(run: Run) -> None:
+    ledger = run.ledger
+    protected = {".".join(column) for column in run.settings.protected()}
+    if (added := protected - ledger.protected) and ledger.filled - {run_log.RUNS.name}:
+        run.report.notes.append(
+            f"`hash` or `drop` is new for {', '.join(sorted(added))}. `sync` rewrites the rows "
+            "that it reads, but clear values stay in rows that are deleted, expired or older than "
+            "`start_date`, and in history tables. To be rid of them, drop the tables that hold "
+            "them, and the next sync loads what the source still has"
+        )
+    ledger.protected = protected
 
 
 def _is_behind(ledger: Ledger, target: Target, lacking: list[Table], filled: set[str]) -> bool:

@@ -207,7 +207,7 @@ class Scanner:
             pool.results.put((task, cursor, outcome))
             lane.ready.extendleft(reversed(outcome.following))
             if outcome.unordered:
-                # Only a pass made in one go tells what such a list has lost.
+                # Positions shift, and the ledger would carry every unseen key, so it goes in one.
                 lane.budget = None
         elif (
             isinstance(outcome, Unsupported) and task.restartable and lane.restarts < MOST_RESTARTS

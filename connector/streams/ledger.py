@@ -115,6 +115,8 @@ class Ledger(BaseModel):
     format: int = FORMAT
     account: dict[str, str] = {}
     hash_key_check: str | None = None
+    # The `table.column` of `hash` and `drop`, as the last run had them.
+    protected: set[str] = set()
     # By stream: the settings that its rows were stored under.
     tables: dict[str, str] = {}
     # The tables that have had rows.

@@ -5,6 +5,7 @@ rows may have slipped through the gap, and the walk steps back until it is on kn
 """
 
 from collections.abc import Callable
+from hashlib import blake2b
 from typing import Any
 
 from connector.errors import SourceError, Unsupported
@@ -16,6 +17,8 @@ Fetch = Callable[[int], Page]
 MOST_LAPS = 3
 MOST_REPEATS = 2
 SPARE_STEPS = 200
+# A walk that has seen more keys than this does not store them, as the ledger would grow too large.
+MOST_STORED = 20_000
 
 
 def aligned(offset: int, largest: int) -> tuple[int, int]:
@@ -36,8 +39,10 @@ def advance(
     state: Cursor = {
         "laps": 1,
         "size": max(len(keys), 1),
-        "_seen": set() if not walk else None,
     } | walk
+    if "_seen" not in state:
+        stored = walk.get("seen") if walk else []
+        state["_seen"] = None if stored is None else set(stored)
     _count_step(state, page)
 
     if offset and keys and keys == walk.get("last"):
@@ -54,6 +59,8 @@ def advance(
 
     if state["_seen"] is not None:
         state["_seen"].update(keys)
+        # A copy, so that a run which goes on from this cursor can still check the count.
+        state["seen"] = list(state["_seen"]) if len(state["_seen"]) <= MOST_STORED else None
     if page.more and keys:
         overlap = min(max(state["size"] // 25, 1), len(keys) - 1)
         following = page.start + len(keys) - overlap
@@ -93,4 +100,8 @@ def _count_step(state: Cursor, page: Page) -> None:
 
 def _identity(record: Record) -> Any:
     key = record.get("id")
-    return key if isinstance(key, int | str) else jsontext.dumps(record)
+    if isinstance(key, int | str):
+        return key
+    # A digest, as keys are stored and a record may hold secrets.
+    text = jsontext.dumps(record).encode(errors="surrogatepass")
+    return blake2b(text, digest_size=12).hexdigest()

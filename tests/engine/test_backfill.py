@@ -16,7 +16,7 @@ def by_age(fake, resource, field):
 
 
 def test_it_reads_a_half_open_window_with_its_children_and_hides_nothing_from_sync(rig_for):
-    rig = rig_for(Deskpro, {"tickets": 80}, streams=["tickets", "ticket_messages"])
+    rig = rig_for(Deskpro, {"tickets": 80}, streams=["tickets", "ticket_messages", "ticket_logs"])
     tickets = by_age(rig.fake, "tickets", "date_created")
     rig.backfill(start=tickets[20][0], end=tickets[30][0])
     wanted = {key for _, key in tickets[20:30]}
@@ -25,6 +25,13 @@ def test_it_reads_a_half_open_window_with_its_children_and_hides_nothing_from_sy
     assert {row["id"] for row in rig.rows("ticket_messages")} == messages
     rig.sync()
     rig.assert_equal_to_source()
+
+    log = next(row for row in rig.rows("ticket_logs") if row["ticket_id"] in wanted)
+    rig.fake.reply(log["ticket_id"])
+    rig.fake.remove("ticket_logs", log["id"])
+    rig.backfill(start=tickets[20][0], end=tickets[30][0])
+    rig.sync()
+    assert rig.marked("ticket_logs") == {log["id"]}
 
 
 def test_it_mends_its_window_and_leaves_the_watermark(rig_for):

@@ -150,3 +150,28 @@ def test_children_selected_again_learn_of_their_parents_deletion(rig_for):
     rig.settings["streams"] = ["tickets", "ticket_logs"]
     rig.sync(full=True)
     rig.assert_equal_to_source()
+
+
+def test_purged_rows_expire_although_older_ones_are_stored_from_before_start_date(rig_for):
+    rig = rig_for(PagerTreeV4, {"alerts": 20}, streams=["alerts"])
+    rig.sync()
+    alerts = sorted(rig.fake.records("alerts"), key=lambda alert: alert["created_at"])
+    rig.settings["start_date"] = alerts[5]["created_at"]
+    for alert in [*alerts[:8], alerts[12]]:
+        rig.fake.remove("alerts", alert["id"])
+    rig.sync(full=True)
+    assert rig.marked("alerts") == {alerts[12]["id"]}
+    assert rig.marked("alerts", "_expired_at") == {alert["id"] for alert in alerts[5:8]}
+
+
+def test_a_pass_by_position_finds_deletes_across_pauses(rig_for):
+    size = {"alerts": 500, "dialect": Dialect(ignores_filters=["id", "created_at"])}
+    rig = rig_for(PagerTreeV4, size, streams=["alerts"], max_wait="0")
+    rig.sync()
+    gone = ids(rig.fake, "alerts")[-20]
+    rig.fake.remove("alerts", gone)
+    rig.fake.quota = Quota(len(rig.fake.requests) - 1)
+    rig.sync(3, full=True)
+    rig.fake.quota = None
+    rig.sync(full=True)
+    assert rig.marked("alerts") == {gone}

@@ -41,6 +41,11 @@ def test_history_that_is_turned_on_later_starts_with_every_row(rig_for):
     assert rig.sync().stream("alerts").rows_written == 0
     assert sorted(row["id"] for row in rig.rows("alerts_history")) == ids(rig.fake, "alerts")
 
+    rig.settings["drop"] = ["alerts.title"]
+    assert any("alerts.title" in note and "history" in note for note in rig.sync().notes)
+    assert {row["title"] for row in rig.rows("alerts")} == {None}
+    assert rig.sync().notes == []
+
 
 def test_a_load_that_is_cut_short_neither_loses_nor_doubles_a_version(rig_for):
     rig = rig_for(PagerTreeV4, {"alerts": 5}, streams=["alerts"], history=["alerts"])
