@@ -38,7 +38,7 @@ class Warehouse(RuleBasedStateMachine):
         self.fake = self.stack.enter_context(kind(size, clock=clock.now))
         folder = Path(self.stack.enter_context(tempfile.TemporaryDirectory()))
         self.rig = Rig(self.fake, folder, clock, streams=streams)
-        self.rig.checkpoint_every(250)
+        self.rig.checkpoint_every(150)
 
     def change(self, action, number):
         keys = ids(self.fake, self.resource)
@@ -55,7 +55,9 @@ class Warehouse(RuleBasedStateMachine):
             self.fake.edit(self.resource, key, **{self.field: f"Edit {number}"})
 
     @initialize(changes=CHANGES)
-    def first_load_on_live_data(self, changes):
+    def first_load_is_cut_short_and_goes_on_over_live_data(self, changes):
+        with torn_load(keeps=lambda name: False, after=1):
+            self.rig.sync(1)
         self.sync(changes, fault=None, after=0)
 
     @rule(changes=CHANGES, hours=st.sampled_from([0, 1, 9]))
