@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Most of what gets installed is never imported, so compiling all of it would only take time.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
+# Then what is imported has to be compiled once, and not at every start.
+unexport PYTHONDONTWRITEBYTECODE
 DEMO_CONFIG := state/demo/connector.toml
 
 .PHONY: help demo test notebooks bench docs install lint

@@ -144,9 +144,11 @@ class DltStore(Store):
     def _source(
         self, changes: Sequence[Change], ledger: dict[str, Any] | None, pipeline: dlt.Pipeline
     ) -> Any:
+        def store_ledger() -> Iterator[None]:
+            dlt.current.source_state()["ledger"] = ledger
+            yield None
+
         def rows_of(change: Change) -> Iterator[pa.Table]:
-            if ledger is not None:
-                dlt.current.source_state()["ledger"] = ledger
             key = change.table.key
             schema = pa.schema(f.with_nullable(f.name not in key) for f in change.table.schema)
             yield change.rows.cast(schema)
@@ -168,6 +170,9 @@ class DltStore(Store):
             )
             for change in changes
         ]
+        if ledger is not None:
+            # A resource of its own, as a checkpoint may have no rows. It makes no table.
+            resources.append(dlt.resource(store_ledger(), name="_ledger", write_disposition="skip"))
         return dlt.sources.DltSource(Schema(self.source), PIPELINE, resources)
 
     def _columns(self, table: Table) -> Any:

@@ -76,6 +76,15 @@ def test_a_load_that_stores_only_some_tables_is_made_good(rig_for, kept):
     rig.assert_equal_to_source()
 
 
+def test_a_checkpoint_with_no_changed_row_still_stores_the_progress(rig_for, destination):
+    rig = rig_for(PagerTreeV4, {"alerts": 500}, destination=destination, streams=["alerts"])
+    rig.sync()
+    rig.checkpoint_every(300)
+    with torn_load(keeps=lambda name: False, after=1):
+        rig.sync(1, full=True)
+    assert 200 <= rig.sync(full=True).stream("alerts").rows_read < 300
+
+
 def test_a_full_disk_fails_the_run_and_the_next_one_goes_on(rig_for):
     rig = rig_for(PagerTreeV4, {"alerts": 20}, streams=["alerts"])
     rig.sync()
