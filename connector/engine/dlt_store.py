@@ -114,7 +114,8 @@ class DltStore(Store):
 
     def load(self, changes: Sequence[Change], ledger: dict[str, Any]) -> None:
         self._run(changes, ledger)
-        gc.collect(1)  # dlt's objects form cycles, and these hold on to the rows
+        if sum(change.rows.nbytes for change in changes) > 2**20:
+            gc.collect(1)  # dlt's objects form cycles, and these hold on to the rows
 
     def clear_scratch(self) -> None:
         """Only for whoever holds the source's lock."""

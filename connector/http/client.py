@@ -68,6 +68,8 @@ class Client:
             headers={"User-Agent": f"ops-connector/{__version__}", "Accept": "application/json"},
             timeout=httpx.Timeout(timeout, connect=min(timeout, 10)),
             limits=httpx.Limits(max_connections=None, max_keepalive_connections=64),
+            # Plain HTTP checks no certificate, and loading them is slow.
+            verify=base.scheme != "http",
             trust_env=not is_loopback(base.host),
         )
 
