@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 from connector.sandbox.deskpro import Deskpro
 from connector.sandbox.pagertree import PagerTreeV3, PagerTreeV4
 from connector.sandbox.sitestacker import SiteStacker
-from tests.engine.trouble import FAULTS, answering, ids, torn_load
+from tests.engine.trouble import FAULTS, answering, torn_load
 from tests.support import FakeClock, Rig
 
 # The fake, its size, its streams, and a text field of the first of them.
@@ -34,17 +34,22 @@ class Warehouse(RuleBasedStateMachine):
     def __init__(self, account):
         super().__init__()
         kind, size, streams, self.field = account
-        self.resource, self.stack, clock = streams[0], ExitStack(), FakeClock()
+        self.table, self.stack, clock = streams[0], ExitStack(), FakeClock()
+        self.resource = "alert" if kind is PagerTreeV3 else self.table
         self.fake = self.stack.enter_context(kind(size, clock=clock.now))
         folder = Path(self.stack.enter_context(tempfile.TemporaryDirectory()))
         self.rig = Rig(self.fake, folder, clock, streams=streams)
         self.rig.checkpoint_every(150)
 
     def change(self, action, number):
-        keys = ids(self.fake, self.resource)
-        self.rig.clock.advance(number % 2000)
+        records = self.fake.records(self.resource)
+        # Deleting a linked ticket silently edits the other, which only the sweep can find.
+        linked = {key for r in records if r.get("parent") for key in (r["id"], r["parent"])}
+        oldest = min(records, key=lambda record: record.get("createdAt", ""))["id"]
         # Never the oldest, which would expire instead.
-        key = keys[1 + number % (len(keys) - 1)]
+        keys = [r["id"] for r in records if r["id"] not in {oldest, *linked}]
+        self.rig.clock.advance(number % 2000)
+        key = keys[number % len(keys)]
         if action == "add":
             self.fake.add(self.resource)
         elif action == "delete":
@@ -69,18 +74,20 @@ class Warehouse(RuleBasedStateMachine):
     @rule(changes=CHANGES, fault=st.none() | st.sampled_from(list(FAULTS)), after=st.integers(1, 6))
     def sync(self, changes, fault, after):
         def between_requests(request):
-            if pending and len(self.fake.requests) > 2:
-                self.change(*pending.pop())
+            if pending and len(self.fake.requests) > 1:
+                self.change(*pending[-1])
+                pending.pop()
 
         pending = list(changes)
         self.fake.hooks.append(between_requests)
         with answering(self.fake, FAULTS.get(fault), "", after=after, times=6):
             self.rig.sync(None if fault else 0)
         self.fake.hooks.remove(between_requests)
+        assert len(pending) < len(changes)
 
     @rule(keeps_parents=st.booleans(), after=st.integers(0, 1), full=st.booleans())
     def crash(self, keeps_parents, after, full):
-        with torn_load(keeps=lambda name: (name == self.resource) == keeps_parents, after=after):
+        with torn_load(keeps=lambda name: (name == self.table) == keeps_parents, after=after):
             self.rig.sync(None, full=full)
 
     @rule(days=st.integers(1, 60))
