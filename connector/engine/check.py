@@ -18,6 +18,7 @@ from connector.engine.check_report import (
     StreamCheck,
 )
 from connector.engine.prepare import check_account, check_settings
+from connector.engine.report import worst_exit_code
 from connector.engine.runtime import Runtime
 from connector.engine.session import open_api
 from connector.engine.sql_store import SqlStore
@@ -86,7 +87,7 @@ class _Examination:
                 self._result.estimate = self._estimate(latency)
             self._result.streams = list(self._streams.values())
         self._result.requests = self._api.client.requests.total()
-        self._result.exit_code = next((code for code in (2, 1, 3) if code in self._codes), 0)
+        self._result.exit_code = worst_exit_code(self._codes)
         return self._result
 
     def _found(self, subject: str, result: Result, detail: object) -> None:

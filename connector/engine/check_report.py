@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, computed_field
 
+from connector.engine.report import worst_exit_code
+
 Result = Literal["ok", "warning", "skipped", "untested", "paused", "failed"]
 
 
@@ -57,7 +59,7 @@ class Checkup(BaseModel):
     def exit_code(self) -> int:
         codes = {source.exit_code for source in self.sources}
         codes |= {2 for finding in self.checks if finding.result == "failed"}
-        return next((code for code in (2, 1, 3) if code in codes), 0)
+        return worst_exit_code(codes)
 
     @computed_field  # type: ignore[prop-decorator]
     @property

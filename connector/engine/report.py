@@ -1,5 +1,6 @@
 """What a run did. `--json` prints these, so their keys are a public interface."""
 
+from collections.abc import Container
 from datetime import datetime
 from typing import Literal
 
@@ -8,6 +9,11 @@ from pydantic import BaseModel, Field, computed_field
 Command = Literal["sync", "backfill", "verify"]
 # "running" is only ever seen by a progress display.
 Outcome = Literal["running", "ok", "skipped", "paused", "stopped", "failed"]
+
+
+def worst_exit_code(codes: Container[int]) -> int:
+    """Bad config outweighs a failure, and a failure a pause."""
+    return next((code for code in (2, 1, 3) if code in codes), 0)
 
 
 class Differences(BaseModel):
@@ -77,8 +83,7 @@ class Report(BaseModel):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def exit_code(self) -> int:
-        codes = {source.exit_code for source in self.sources}
-        return next((code for code in (2, 1, 3) if code in codes), 0)
+        return worst_exit_code({source.exit_code for source in self.sources})
 
     @computed_field  # type: ignore[prop-decorator]
     @property

@@ -4,6 +4,8 @@ from datetime import datetime
 
 from pydantic import BaseModel, computed_field
 
+from connector.engine.report import worst_exit_code
+
 
 class StreamStatus(BaseModel):
     stream: str
@@ -59,8 +61,7 @@ class Status(BaseModel):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def exit_code(self) -> int:
-        codes = {source.exit_code for source in self.sources}
-        return next((code for code in (2, 1, 3) if code in codes), 0)
+        return worst_exit_code({source.exit_code for source in self.sources})
 
     @computed_field  # type: ignore[prop-decorator]
     @property
